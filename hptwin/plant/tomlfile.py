@@ -1,0 +1,185 @@
+"""Read a plant or study file into its model, and explain every fault in it at once."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from hptwin.errors import InputError, suggest
+from hptwin.plant.base import check_timezone
+
+M = TypeVar("M", bound=BaseModel)
+MAX_BYTES = 5_000_000
+_PATH_VALUE = re.compile(r'(\b(?:\w*path|\w*file|\w*table|fmu|datasheet|library)\s*=\s*")([^"\n]*)"')
+_BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+_KINDS = {
+    "float": "a number, without quotes or a unit",
+    "finite": "a finite number",
+    "int": "a whole number",
+    "string": "text in quotes",
+    "bool": "true or false",
+    "tuple": "a list in [brackets]",
+    "list": "a list in [brackets]",
+    "dict": "a table",
+    "model": "a table",
+    "date": "a date such as 2026-01-31",
+}
+
+
+def load_toml(path: Path, model: type[M], overrides: Mapping[str, Any] | None = None) -> M:
+    """`overrides` replaces settings by dotted key, such as `{"stores.tank.volume_m3": 400}`."""
+    data = read_toml(path)
+    for key, value in (overrides or {}).items():
+        _override(data, key, value)
+    return validate(data, model, folder=path.resolve().parent, label=str(path))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise InputError(f"{path}: over {MAX_BYTES // 10**6} MB, so it is not a settings file.")
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    text = _decode(raw).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+    # In a Windows path, "data\new.csv" is not meant to hold a line break.
+    text = _PATH_VALUE.sub(lambda m: m[1] + re.sub(r"\\\\?", "/", _keep_unc(m[2])) + '"', text)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: {_explain_syntax(text, str(error))}") from None
+
+
+def validate(data: Mapping[str, Any], model: type[M], *, folder: Path, label: str) -> M:
+    try:
+        timezone = check_timezone(str(data.get("timezone", "UTC")))
+    except ValueError:
+        timezone = "UTC"  # the field's own validator reports it
+    try:
+        return model.model_validate(data, context={"folder": folder, "timezone": timezone})
+    except ValidationError as error:
+        faults = dict.fromkeys(_explain(detail, model, data) for detail in error.errors())
+        lines = [f"{label}: {line}" for fault in faults for line in fault.splitlines()]
+        raise InputError("\n".join(lines)) from None
+
+
+def _keep_unc(value: str) -> str:
+    return re.sub(r"^\\{2,4}", "//", value)
+
+
+def _decode(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return raw.decode("utf-32", "replace")
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16", "replace")
+    if b"\0" in raw[:2]:
+        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le", "replace")
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", "replace")  # Notepad's "ANSI" in western Europe
+
+
+def _explain_syntax(text: str, message: str) -> str:
+    found = re.search(r"line (\d+)", message)
+    if not found:
+        return f"not valid TOML: {message}."
+    line = text.split("\n")[int(found[1]) - 1].strip()
+    key, _, value = line.partition("=")
+    hint = ""
+    if re.search("[“”‘’]", line):
+        hint = ' Use straight quotes (").'
+    elif "\\" in line:
+        hint = " Write a backslash twice, or put the text in single quotes."
+    elif re.match(r"\s*-?\d+,\d", value):
+        hint = " Write numbers with a decimal point and no separators."
+    elif re.match(r"\s*[\w.]*[^\W\d]", value) and "overwrite" not in message:
+        hint = " Text, and durations such as 2h, need quotes."
+    # A line may hold a password, so only a short plain value is quoted back.
+    shown = line if re.fullmatch(r"[\w\s.,+-]{0,12}", value) else f"{key.strip()} = ..."
+    return f"not valid TOML: {message}, in `{shown[:80]}`.{hint}"
+
+
+def _override(data: dict[str, Any], key: str, value: Any) -> None:
+    *parents, last = key.split(".")
+    node: Any = data
+    for part in parents:
+        if isinstance(node, list):
+            if not part.isdigit() or not 1 <= int(part) <= len(node):
+                raise InputError(f'{key}: "{part}" must be a position in the list, from 1 to {len(node)}.')
+            node = node[int(part) - 1]
+        elif isinstance(node, dict):
+            if part not in node and node is not data and all(isinstance(v, dict) for v in node.values()):
+                raise InputError(f'{key}: the file has no "{part}". {suggest(part, node)}')
+            node = node.setdefault(part, {})
+    if not isinstance(node, dict):
+        raise InputError(f"{key}: {'.'.join(parents)} is not a table of settings.")
+    node[last] = value
+
+
+def _place(loc: Sequence[str | int], data: Any, *, missing: bool) -> tuple[list[str | int], str]:
+    """The path as the user wrote it, without the steps that pydantic adds for unions."""
+    path: list[str | int] = []
+    for position, part in enumerate(loc):
+        in_table = isinstance(data, dict) and part in data
+        in_list = isinstance(data, list) and isinstance(part, int) and part < len(data)
+        if in_table or in_list:
+            data = data[part]
+        if in_table or in_list or (missing and position == len(loc) - 1):
+            path.append(part)
+    return path, "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in path).lstrip(".")
+
+
+def _models_in(annotation: Any) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    arguments = get_args(annotation)[:1] if get_origin(annotation) is Annotated else get_args(annotation)
+    return [model for argument in arguments for model in _models_in(argument)]
+
+
+def _keys_at(loc: Sequence[str | int], model: type[BaseModel]) -> list[str]:
+    models, named = [model], False
+    for part in loc:
+        fields = [m.model_fields[str(part)] for m in models if part in m.model_fields]
+        if named:
+            named = False  # the user's own name for a unit or a source
+        elif fields:
+            models = [found for field in fields for found in _models_in(field.annotation)]
+            named = get_origin(fields[0].annotation) is dict
+        else:
+            tagged = [m for m in models if "kind" in m.model_fields]
+            models = [m for m in tagged if part in get_args(m.model_fields["kind"].annotation)] or models
+    return [field.alias or name for m in models for name, field in m.model_fields.items()]
+
+
+def _explain(detail: ErrorDetails, model: type[BaseModel], data: Mapping[str, Any]) -> str:
+    kind, context, value = detail["type"], detail.get("ctx", {}), detail.get("input")
+    path, place = _place(detail["loc"], data, missing=kind == "missing")
+    shown = "a table" if isinstance(value, dict) else f'"{value}"' if isinstance(value, str) else str(value)
+    bound = next((name for name in _BOUNDS if name in context), None)
+    if kind == "extra_forbidden":
+        text = f"unknown key. {suggest(str(path[-1]), _keys_at(detail['loc'][:-1], model))}"
+    elif kind == "missing":
+        text = "is missing. Add it."
+    elif kind == "value_error":
+        text = str(context["error"])
+    elif kind in ("literal_error", "union_tag_invalid"):
+        word = str(context.get("tag", value))
+        options = re.findall(r"'([^']*)'", str(context.get("expected") or context["expected_tags"]))
+        text = f'"{word}" is not known. {suggest(word, options) if options else detail["msg"] + "."}'
+    elif kind == "union_tag_not_found":
+        text = f"has no {context['discriminator']}. Add it.".replace("'", '"')
+    elif bound:
+        text = f"{shown} is impossible. It must be {_BOUNDS[bound]} {context[bound]}."
+        if context[bound] == 1 and isinstance(value, int | float) and 2 < value <= 100:
+            text += f" For {value:g} %, write {value / 100:g}."
+    elif kind.split("_")[0] in _KINDS:
+        text = f"{shown} must be {_KINDS[kind.split('_')[0]]}."
+    else:
+        text = f"{shown}: {detail['msg']}."
+    return "\n".join(f"{place}: {line}" if place else line for line in text.splitlines())

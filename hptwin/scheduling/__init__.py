@@ -1,0 +1,1 @@
+"""The rolling MILP, its audit, the baseline, settlement and cleaning plans."""

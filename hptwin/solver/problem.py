@@ -1,0 +1,82 @@
+"""A mixed-integer linear problem, held as arrays until a solver takes it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from hptwin.solver.expression import Constraint, Expr, Floats, Operand, as_expr
+
+
+@dataclass(frozen=True, eq=False)
+class Arrays:
+    """Minimise `cost @ x + offset` with `row_lower <= matrix @ x <= row_upper` and `lower <= x <= upper`."""
+
+    cost: Floats
+    offset: float
+    lower: Floats
+    upper: Floats
+    integer: NDArray[np.bool_]
+    matrix: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+
+
+class Problem:
+    def __init__(self) -> None:
+        self.lower: Floats = np.empty(0)
+        self.upper: Floats = np.empty(0)
+        self.integer: NDArray[np.bool_] = np.empty(0, dtype=bool)
+        self._constraints: list[Constraint] = []
+        self._costs: list[Expr] = []
+        self._rows = 0
+
+    def variables(
+        self, count: int = 1, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf, *, integer: bool = False
+    ) -> Expr:
+        columns = np.arange(len(self.lower), len(self.lower) + count)[:, None]
+        self.lower = np.append(self.lower, np.broadcast_to(np.asarray(lower, dtype=float), count))
+        self.upper = np.append(self.upper, np.broadcast_to(np.asarray(upper, dtype=float), count))
+        self.integer = np.append(self.integer, np.full(count, integer))
+        return Expr(columns, np.ones((count, 1)), np.zeros(count))
+
+    def binaries(self, count: int = 1, lower: ArrayLike = 0.0, upper: ArrayLike = 1.0) -> Expr:
+        return self.variables(count, lower, upper, integer=True)
+
+    def add(self, constraint: Constraint) -> slice:
+        """Returns the new rows, by which their duals are found."""
+        self._constraints.append(constraint)
+        self._rows += len(constraint.expr)
+        return slice(self._rows - len(constraint.expr), self._rows)
+
+    def minimise(self, cost: Operand) -> None:
+        """Add all rows of `cost` to the objective."""
+        self._costs.append(as_expr(cost))
+
+    def arrays(self) -> Arrays:
+        size = len(self.lower)
+        cost = np.zeros(size)
+        for term in self._costs:
+            cost += np.bincount(term.columns.ravel(), term.coefficients.ravel(), size)
+        rows = [constraint.expr for constraint in self._constraints]
+        starts = np.cumsum(_join([np.zeros(1), *(np.full(len(row), row.columns.shape[1]) for row in rows)]))
+        columns = _join([row.columns.ravel() for row in rows]).astype(np.int32)
+        values = _join([row.coefficients.ravel() for row in rows])
+        matrix = sparse.csr_array((values, columns, starts.astype(np.int32)), shape=(self._rows, size))
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return Arrays(
+            cost,
+            float(sum(term.constant.sum() for term in self._costs)),
+            self.lower.copy(),
+            self.upper.copy(),
+            self.integer.copy(),
+            matrix,
+            _join([c.lower - c.expr.constant for c in self._constraints]),
+            _join([c.upper - c.expr.constant for c in self._constraints]),
+        )
+
+
+def _join(parts: list[np.ndarray]) -> Floats:
+    return np.concatenate([np.empty(0), *parts])
