@@ -1,0 +1,1 @@
+"""Sizing studies: which heat pumps, which stores, which energy hub, which network."""
