@@ -9,17 +9,28 @@ from hptwin.solver.problem import Arrays
 from hptwin.solver.solution import Limits, Solution
 
 
-def solve_highs(model: Arrays, limits: Limits, start: Floats | None = None) -> Solution:
+def load(model: Arrays) -> highspy.Highs:
     highs = highspy.Highs()
-    options = {"output_flag": False, "time_limit": float(limits.seconds), "threads": 1}
-    for name, value in (options | {"mip_rel_gap": limits.gap, "mip_abs_gap": limits.absolute_gap}).items():
-        highs.setOptionValue(name, value)
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)
     matrix = model.matrix
-    highs.passModel(
+    status = highs.passModel(
         matrix.shape[1], matrix.shape[0], matrix.nnz, 2, 1, model.offset,  # row-wise, minimise
         model.cost, model.lower, model.upper, model.row_lower, model.row_upper,
         matrix.indptr, matrix.indices, matrix.data, model.integer.astype(np.int32),
     )  # fmt: skip
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("The problem holds a number that is too large to solve with.")
+    return highs
+
+
+def solve_highs(model: Arrays, limits: Limits, start: Floats | None = None) -> Solution:
+    highs = load(model)
+    highs.setOptionValue("time_limit", float(limits.seconds))
+    highs.setOptionValue("mip_rel_gap", float(limits.gap))
+    highs.setOptionValue("mip_abs_gap", float(limits.absolute_gap))
+    if limits.nodes is not None:
+        highs.setOptionValue("mip_max_nodes", limits.nodes)
     if start is not None:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     highs.run()

@@ -1,6 +1,6 @@
 """A mixed-integer linear problem, held as arrays until a solver takes it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,6 +21,19 @@ class Arrays:
     matrix: sparse.csr_array
     row_lower: Floats
     row_upper: Floats
+
+    def objective(self, x: Floats) -> float:
+        return float(self.cost @ x + self.offset)
+
+    def relaxed(self) -> "Arrays":
+        return replace(self, integer=np.zeros_like(self.integer))
+
+    def rows(self, keep: NDArray[np.bool_]) -> "Arrays":
+        if keep.all():
+            return self
+        return replace(
+            self, matrix=self.matrix[keep], row_lower=self.row_lower[keep], row_upper=self.row_upper[keep]
+        )
 
 
 class Problem:
@@ -73,10 +86,15 @@ class Problem:
             self.upper.copy(),
             self.integer.copy(),
             matrix,
-            _join([c.lower - c.expr.constant for c in self._constraints]),
-            _join([c.upper - c.expr.constant for c in self._constraints]),
+            _join([_side(c.lower, c.expr) for c in self._constraints]),
+            _join([_side(c.upper, c.expr) for c in self._constraints]),
         )
 
 
 def _join(parts: list[np.ndarray]) -> Floats:
     return np.concatenate([np.empty(0), *parts])
+
+
+def _side(limit: float, expr: Expr) -> Floats:
+    """An open side stays open, also where the other side is infinite."""
+    return np.full(len(expr), limit) if np.isinf(limit) else limit - expr.constant

@@ -13,6 +13,8 @@ class Limits:
     seconds: float = 600.0
     gap: float = 1e-4
     absolute_gap: float = 1e-9
+    #: Ends branch and bound after this many nodes. Unlike a time limit, it gives the same answer every time.
+    nodes: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +23,7 @@ class Solution:
     objective: float
     #: No solution is cheaper than this.
     bound: float
-    #: False when the time limit ended the search.
+    #: False when the time or node limit ended the search.
     proven: bool
     solver: SolverName
     #: The objective's change per unit of each row's right-hand side. Only a linear problem has them.

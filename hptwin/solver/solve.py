@@ -2,14 +2,22 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from hptwin.errors import InfeasibleError, SolverError
+from hptwin.solver.cbc import solve_cbc
 from hptwin.solver.expression import Floats
 from hptwin.solver.highs import solve_highs
-from hptwin.solver.problem import Problem
+from hptwin.solver.problem import Arrays, Problem
 from hptwin.solver.solution import Limits, Solution, SolverName
+
+#: Ten times what the solvers allow themselves, as a share of the size of the terms.
+TOLERANCE = 1e-5
+_NAMES = {"cbc": "CBC", "highs": "HiGHS"}
 
 
 def solve(
-    problem: Problem,
+    problem: Problem | Arrays,
     solver: SolverName = "cbc",
     limits: Limits | None = None,
     *,
@@ -17,7 +25,44 @@ def solve(
     relax: bool = False,
 ) -> Solution:
     """`relax` drops integrality. Raises `InfeasibleError`, or `SolverError` when both solvers fail."""
-    model = problem.arrays()
-    if relax:
-        model = replace(model, integer=model.integer & False)
-    return solve_highs(model, limits or Limits(), start)
+    model = problem.arrays() if isinstance(problem, Problem) else problem
+    model, limits = model.relaxed() if relax else model, limits or Limits()
+    try:
+        return _checked_answer(model, solver, limits, start)
+    except SolverError as error:
+        # CBC's preprocessing is known to call some feasible problems infeasible, so HiGHS confirms it.
+        if solver == "highs" and isinstance(error, InfeasibleError):
+            raise
+        failure = error
+    other: SolverName = "highs" if solver == "cbc" else "cbc"
+    try:
+        solution = _checked_answer(model, other, limits, start)
+    except InfeasibleError:
+        raise
+    except SolverError as error:
+        raise SolverError(f"{failure} {error}") from None
+    return replace(solution, warnings=(f"{failure} {_NAMES[other]} took over.",))
+
+
+def _checked_answer(model: Arrays, solver: SolverName, limits: Limits, start: Floats | None) -> Solution:
+    solution = (solve_cbc if solver == "cbc" else solve_highs)(model, limits, start)
+    if fault := find_fault(model, solution.x):
+        raise SolverError(f"{_NAMES[solver]} gave an answer that {fault}.")
+    x = np.clip(np.where(model.integer, solution.x.round(), solution.x), model.lower, model.upper)
+    return replace(solution, x=x + 0.0)  # adding zero turns -0.0 into 0.0
+
+
+def find_fault(model: Arrays, x: Floats) -> str | None:
+    """What is wrong with `x` as a solution, if anything."""
+    if not np.isfinite(x).all():
+        return "is not a number"
+    if (np.abs(x - x.round())[model.integer] > TOLERANCE).any():
+        return "is fractional where it must be whole"
+    size = np.maximum(np.abs(x), 1.0)
+    if (np.maximum(model.lower - x, x - model.upper) > TOLERANCE * size).any():
+        return "breaks a bound"
+    rows = model.matrix @ x
+    excess = np.maximum(model.row_lower - rows, rows - model.row_upper)
+    if (excess > TOLERANCE * np.maximum(abs(model.matrix) @ size, 1.0)).any():
+        return "breaks a constraint"
+    return None

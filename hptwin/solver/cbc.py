@@ -1,0 +1,127 @@
+"""CBC, as PuLP provides it.
+
+The model goes to CBC as a file written from the arrays, and the answer comes back in CBC's binary format.
+PuLP's own route makes a Python object of every term, and rounds the answer to eight digits.
+"""
+
+import re
+import subprocess
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from hptwin.errors import InfeasibleError, SolverError
+from hptwin.solver.expression import Floats
+from hptwin.solver.highs import load
+from hptwin.solver.problem import Arrays
+from hptwin.solver.solution import Limits, Solution
+
+_NUMBER = r"(-?\d+\.?\d*(?:e[-+]?\d+)?)"
+
+
+@cache
+def cbc_path() -> str:
+    """PuLP 3 has CBC inside. PuLP 4 finds that of its `cbc` extra, or one on the PATH."""
+    import pulp
+
+    bundled = getattr(pulp, "PULP_CBC_CMD", None)
+    return str(bundled.pulp_cbc_path if bundled else pulp.COIN_CMD().path)
+
+
+def solve_cbc(model: Arrays, limits: Limits, start: Floats | None = None) -> Solution:
+    # An MPS file has no place for a row without bounds.
+    rows = np.isfinite(model.row_lower) | np.isfinite(model.row_upper)
+    with TemporaryDirectory(prefix="hptwin-") as name:
+        folder = Path(name)
+        load(_with_offset_column(model.rows(rows))).writeModel(str(folder / "model.mps"))
+        options = _options(limits)
+        if start is not None and model.integer.any():
+            lines = (f"{j} c{j} {start[j]:.0f}\n" for j in np.flatnonzero(model.integer))
+            (folder / "start.txt").write_text("Feasible - objective value 0\n" + "".join(lines))
+            options += ["-mips", "start.txt"]
+        log = _run([*options, "-solve" if model.integer.any() else "-initialSolve"], folder, limits.seconds)
+        proven = _proven((folder / "status.txt").read_text().partition("\n")[0])
+        x, row_duals = _read_answer(folder / "answer.bin", int(rows.sum()), len(model.cost) + 1)
+    objective = model.objective(x[:-1])
+    if model.integer.any():
+        return Solution(x[:-1], objective, _bound(log, objective, proven), proven, "cbc")
+    duals = np.zeros(len(rows))
+    duals[rows] = row_duals
+    return Solution(x[:-1], objective, objective if proven else -np.inf, proven, "cbc", duals)
+
+
+def _with_offset_column(model: Arrays) -> Arrays:
+    """Versions of CBC differ on the sign of an objective's constant, so a fixed column carries it."""
+    matrix = model.matrix.copy()
+    matrix.resize(matrix.shape[0], matrix.shape[1] + 1)
+    return replace(
+        model,
+        cost=np.append(model.cost, 1.0),
+        offset=0.0,
+        lower=np.append(model.lower, model.offset),
+        upper=np.append(model.upper, model.offset),
+        integer=np.append(model.integer, False),
+        matrix=matrix,
+    )
+
+
+def _options(limits: Limits) -> list[str]:
+    options = {
+        "sec": limits.seconds,
+        "timeMode": "elapsed",
+        "ratio": limits.gap,
+        "allow": limits.absolute_gap,
+    }
+    if limits.nodes is not None:
+        options["maxNodes"] = limits.nodes
+    return [word for name, value in options.items() for word in (f"-{name}", str(value))]
+
+
+def _run(options: list[str], folder: Path, seconds: float) -> str:
+    outputs = ["-saveSolution", "answer.bin", "-printingOptions", "integer", "-solution", "status.txt"]
+    try:
+        done = subprocess.run(
+            [cbc_path(), "model.mps", *options, *outputs],
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=min(1.5 * seconds + 10, 1e6),  # CBC does not look at its clock in every phase
+            check=False,
+        )
+    except subprocess.TimeoutExpired:
+        raise SolverError("CBC ran far past its time limit.") from None
+    except OSError as error:
+        raise SolverError(f"CBC could not be started: {error.strerror}.") from None
+    if done.returncode or not (folder / "status.txt").exists():
+        raise SolverError(f"CBC stopped without an answer (exit code {done.returncode}).")
+    return done.stdout
+
+
+def _proven(status: str) -> bool:
+    if "infeasible" in status.lower():
+        raise InfeasibleError("CBC found the problem infeasible.")
+    if "no integer solution" in status or not status.startswith(("Optimal", "Stopped")):
+        raise SolverError(f"CBC found no solution: {status.partition(' - objective')[0]}.")
+    return status.startswith("Optimal")
+
+
+def _read_answer(path: Path, rows: int, columns: int) -> tuple[Floats, Floats]:
+    """The file holds two counts, the objective, row values, row duals, column values and reduced costs."""
+    numbers = np.fromfile(path, offset=8) if path.exists() else np.empty(0)
+    if len(numbers) != 1 + 2 * rows + 2 * columns:
+        raise SolverError("CBC's answer does not fit the problem.")
+    return numbers[1 + 2 * rows :][:columns], numbers[1 + rows :][:rows]
+
+
+def _bound(log: str, objective: float, proven: bool) -> float:
+    """CBC says "Optimal" also when it stops at the allowed gap. Only its log has the bound."""
+    if gaps := re.findall(rf"Exiting as integer gap of {_NUMBER}", log):
+        return objective - max(0.0, float(gaps[-1]))
+    if bounds := re.findall(rf"Lower bound:\s+{_NUMBER}", log):
+        return min(objective, float(bounds[-1]))
+    return objective if proven else -np.inf

@@ -1,0 +1,112 @@
+"""Formulations that several models share: a piecewise-linear curve, on and off, and a store."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hptwin.solver.expression import Expr, Floats, Operand, as_expr
+from hptwin.solver.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """In each row, a mix of a curve's points. `xs`, `ys` and `columns` are shaped (rows, points)."""
+
+    xs: Floats
+    ys: Floats
+    #: The variables that weigh the points. They add up to `on`.
+    columns: np.ndarray
+    on: Expr
+
+    @property
+    def x(self) -> Expr:
+        return self.mix(self.xs)
+
+    @property
+    def y(self) -> Expr:
+        return self.mix(self.ys)
+
+    def mix(self, values: ArrayLike) -> Expr:
+        """The same mix of any other values at the points."""
+        coefficients = np.broadcast_to(np.asarray(values, dtype=float), self.columns.shape)
+        return Expr(self.columns, coefficients, np.zeros(len(self.columns)))
+
+
+def curve_hull(problem: Problem, xs: ArrayLike, ys: ArrayLike, on: Operand = 1.0) -> Curve:
+    """(x, y) anywhere in the convex hull of the points when `on` is 1, and (0, 0) when it is 0."""
+    on = as_expr(on)
+    shape = np.broadcast_shapes(np.shape(xs), np.shape(ys), (len(on), 1))
+    columns = problem.variables(shape[0] * shape[1]).columns.reshape(shape)
+    points = [np.broadcast_to(np.asarray(values, dtype=float), shape) for values in (xs, ys)]
+    curve = Curve(points[0], points[1], columns, on + np.zeros(shape[0]))
+    problem.add(curve.mix(1.0) == on)
+    return curve
+
+
+def hold_to_curve(problem: Problem, curve: Curve, rows: ArrayLike | slice = slice(None)) -> None:
+    """Allow only two neighbouring points in these rows, with log2(pieces) binaries each.
+
+    The binaries spell the piece's number in Gray code (Vielma and Nemhauser 2011).
+    """
+    pieces = np.arange(curve.columns.shape[1] - 1)
+    code = pieces ^ (pieces >> 1)
+    for bit in range(int(max(len(pieces) - 1, 0)).bit_length()):
+        digit = (code >> bit) & 1
+        before, after = np.append(digit[0], digit), np.append(digit, digit[-1])
+        on = curve.on[rows]
+        chosen = problem.binaries(len(on))
+        problem.add(curve.mix(before & after)[rows] <= chosen)
+        problem.add(curve.mix(1 - (before | after))[rows] <= on - chosen)
+
+
+def piecewise(problem: Problem, xs: ArrayLike, ys: ArrayLike, on: Operand = 1.0) -> Curve:
+    """(x, y) on the line through the points when `on` is 1, and (0, 0) when it is 0. Any shape is exact."""
+    curve = curve_hull(problem, xs, ys, on)
+    hold_to_curve(problem, curve)
+    return curve
+
+
+def trailing_sum(values: Expr, steps: int, since: ArrayLike = 0) -> Expr:
+    """Row t is the sum of the last `steps` rows up to t, leaving out those before row `since[t]`."""
+    count = len(values)
+    rows = np.arange(count)[:, None] - np.arange(min(steps, count))
+    inside = rows >= np.reshape(since, (-1, 1))
+    return (values[rows.clip(0).ravel()] * inside.ravel()).sum(every=rows.shape[1])
+
+
+def switching(
+    problem: Problem,
+    on: Expr,
+    was_on: Operand = 0.0,
+    *,
+    min_up: int = 1,
+    min_down: int = 1,
+    run_since: ArrayLike = 0,
+) -> Expr:
+    """The starts of `on`, with minimum up and down times in steps (Rajan and Takriti 2005).
+
+    A run or a pause may be cut short by the horizon's end. Starts before row `run_since[t]` do not bind
+    row t, which lets a forced stop end a run.
+    """
+    before = on.previous(was_on)
+    start = problem.variables(len(on), upper=1.0)
+    problem.add(start >= on - before)
+    if min_up > 1:
+        problem.add(trailing_sum(start, min_up, run_since) <= on)
+    if min_down > 1:
+        # A unit that was on `min_down` steps ago cannot have started since: it would have paused too briefly.
+        then = (np.arange(len(on)) - min_down + 1).clip(0)
+        problem.add(trailing_sum(start, min_down) <= 1 - before[then])
+    return start
+
+
+def store(
+    problem: Problem, steps: int, hours: ArrayLike, capacity: ArrayLike, first: Operand, kept: ArrayLike = 1.0
+) -> tuple[Expr, Expr]:
+    """The level at each step's end and the net charging rate, where `kept` is the share a step does not lose.
+
+    With one net flow, the store cannot charge and discharge at once to destroy energy.
+    """
+    level = problem.variables(steps, upper=capacity)
+    return level, (level - level.previous(first) * kept) / hours
