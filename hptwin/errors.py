@@ -20,6 +20,10 @@ class SourceError(HptwinError):
     """An outside service failed in a way that a later try may not."""
 
 
+class StoreError(HptwinError):
+    """The store cannot be read or written."""
+
+
 class SolverError(HptwinError):
     """No solver gave a valid answer."""
 

@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from hptwin.errors import suggest
 from hptwin.plant.base import Model, Timezone
 from hptwin.plant.cleaning import CleaningRules
 from hptwin.plant.curves import Floats
 from hptwin.plant.data import Signal, Source
-from hptwin.plant.equipment import ELECTRICITY, Boiler, Chiller, Chp, CoolingTower, Store, Unit
+from hptwin.plant.equipment import ELECTRICITY, Boiler, Chiller, Chp, CoolingTower, Outage, Store, Unit
 from hptwin.plant.forecast import ForecastSettings
 from hptwin.plant.heat_pump import HeatPump
 from hptwin.plant.holidays import country_of, holidays_in
@@ -35,6 +35,7 @@ STANDARD_SIGNALS = (
 )
 #: A unit with one of these names would clash with a column of schedule.csv.
 _RESERVED = ("unmet", "sold", "grid")
+_EQUIPMENT = ("heat_pumps", "boilers", "chps", "chillers", "cooling_towers")
 
 
 class Plant(Model):
@@ -68,6 +69,16 @@ class Plant(Model):
     def units(self) -> dict[str, Unit]:
         """Everything that is switched on and off."""
         return {**self.heat_pumps, **self.boilers, **self.chps, **self.chillers}
+
+    @property
+    def equipment(self) -> dict[str, Unit | CoolingTower]:
+        return {**self.units, **self.cooling_towers}
+
+    def with_outage(self, name: str, outage: Outage) -> Self:
+        table = next(table for table in _EQUIPMENT if name in getattr(self, table))
+        unit = self.equipment[name]
+        changed = unit.model_copy(update={"outages": (*unit.outages, outage)})
+        return self.model_copy(update={table: getattr(self, table) | {name: changed}})
 
     @property
     def holiday_country(self) -> str | None:
@@ -105,21 +116,25 @@ class Plant(Model):
         return burnt.price_per_mwh + burnt.co2_kg_per_mwh * self.market.co2_price_per_t / 1000
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if faults := [*self._name_faults(), *self._reference_faults(), *self._money_faults()]:
+    def _consistent(self, info: ValidationInfo) -> Self:
+        if not (info.context or {}).get("partial") and (faults := self.faults()):
             raise ValueError("\n".join(faults))
         return self
 
+    def faults(self) -> list[str]:
+        """What is wrong between one table and another."""
+        return [*self._name_faults(), *self._reference_faults(), *self._money_faults()]
+
     def _name_faults(self) -> Iterator[str]:
         seen: dict[str, str] = {}
-        for table in ("heat_pumps", "boilers", "chps", "chillers", "cooling_towers", "stores"):
+        for table in (*_EQUIPMENT, "stores"):
             for name in getattr(self, table):
                 if name in _RESERVED or not name.strip():
                     yield f'{table}.{name}: "{name}" cannot be a name. Rename it.'
                 elif name in seen:
                     yield f"{table}.{name}: {seen[name]} has one of the same name. Rename one of them."
                 seen[name] = table
-        if not self.units and not self.cooling_towers:
+        if not self.equipment:
             yield "the plant has no equipment. Add a table such as [heat_pumps.hp1]."
 
     def _reference_faults(self) -> Iterator[str]:
@@ -156,5 +171,8 @@ class Plant(Model):
 
 def load_plant(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Plant:
     """Read a plant file, or the `plant.toml` in a folder. Raises `InputError` with every fault in it."""
-    path = Path(path)
-    return load_toml(path / "plant.toml" if path.is_dir() else path, Plant, overrides)
+    return load_toml(plant_file(path), Plant, overrides)
+
+
+def plant_file(path: str | Path) -> Path:
+    return Path(path) / "plant.toml" if Path(path).is_dir() else Path(path)

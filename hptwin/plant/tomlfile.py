@@ -1,9 +1,12 @@
 """Read a plant or study file into its model, and explain every fault in it at once."""
 
 import codecs
+import copy
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args, get_origin
 
@@ -57,15 +60,33 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def validate(data: Mapping[str, Any], model: type[M], *, folder: Path, label: str) -> M:
     try:
-        timezone = check_timezone(str(data.get("timezone", "UTC")))
-    except ValueError:
-        timezone = "UTC"  # the field's own validator reports it
-    try:
-        return model.model_validate(data, context={"folder": folder, "timezone": timezone})
+        return model.model_validate(data, context=_context(data, folder))
     except ValidationError as error:
         faults = dict.fromkeys(_explain(detail, model, data) for detail in error.errors())
         lines = [f"{label}: {line}" for fault in faults for line in fault.splitlines()]
         raise InputError("\n".join(lines)) from None
+
+
+def salvage(data: dict[str, Any], model: type[M], *, folder: Path) -> tuple[M | None, set[str]]:
+    """The sound part of a faulty file, and the names that were cut, so that a check can go on to the rest."""
+    data, cut = copy.deepcopy(data), set[str]()
+    while True:
+        try:
+            return model.model_validate(data, context=_context(data, folder) | {"partial": True}), cut
+        except ValidationError as error:
+            path, _ = _place(error.errors()[0]["loc"], data, missing=False)
+        if not path:
+            return None, cut
+        del reduce(getitem, path[:-1], data)[path[-1]]  # type: ignore[arg-type]
+        cut.add(str(path[-1]))
+
+
+def _context(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    try:
+        timezone = check_timezone(str(data.get("timezone", "UTC")))
+    except ValueError:
+        timezone = "UTC"  # the field's own validator reports it
+    return {"folder": folder, "timezone": timezone}
 
 
 def _keep_unc(value: str) -> str:
@@ -161,7 +182,7 @@ def _explain(detail: ErrorDetails, model: type[BaseModel], data: Mapping[str, An
     kind, context, value = detail["type"], detail.get("ctx", {}), detail.get("input")
     path, place = _place(detail["loc"], data, missing=kind == "missing")
     shown = "a table" if isinstance(value, dict) else f'"{value}"' if isinstance(value, str) else str(value)
-    bound = next((name for name in _BOUNDS if name in context), None)
+    bound = next((name for name in _BOUNDS if isinstance(context.get(name), int | float)), None)
     if kind == "extra_forbidden":
         text = f"unknown key. {suggest(str(path[-1]), _keys_at(detail['loc'][:-1], model))}"
     elif kind == "missing":
@@ -175,7 +196,7 @@ def _explain(detail: ErrorDetails, model: type[BaseModel], data: Mapping[str, An
     elif kind == "union_tag_not_found":
         text = f"has no {context['discriminator']}. Add it.".replace("'", '"')
     elif bound:
-        text = f"{shown} is impossible. It must be {_BOUNDS[bound]} {context[bound]}."
+        text = f"{shown} is impossible. It must be {_BOUNDS[bound]} {context[bound]:g}."
         if context[bound] == 1 and isinstance(value, int | float) and 2 < value <= 100:
             text += f" For {value:g} %, write {value / 100:g}."
     elif kind.split("_")[0] in _KINDS:
