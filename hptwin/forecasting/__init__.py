@@ -1,0 +1,1 @@
+"""Demand and price forecasts, and their backtests."""

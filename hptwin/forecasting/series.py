@@ -1,0 +1,98 @@
+"""Move series between steps. The models work on hours, whatever the step of the data or of the plan."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.signal import lfilter
+
+from hptwin.plant.curves import Floats
+
+HOUR_S = 3600.0
+HOUR = pd.Timedelta(hours=1)
+
+
+def seconds(index: pd.Index) -> Floats:
+    return pd.DatetimeIndex(index).to_numpy("M8[ms]").astype(np.int64) / 1000
+
+
+def instant(epoch_s: float) -> pd.Timestamp:
+    return pd.Timestamp(round(epoch_s), unit="s", tz="UTC")
+
+
+def step_of(index: pd.DatetimeIndex, otherwise: pd.Timedelta = HOUR) -> pd.Timedelta:
+    if len(index) > 1:
+        return index[1] - index[0]
+    return pd.Timedelta(index.freq.nanos) if index.freq else otherwise
+
+
+def spans(index: pd.Index) -> tuple[Floats, Floats]:
+    """When each row starts and ends, in seconds. A row before a gap lasts no longer than the one before it."""
+    starts = seconds(index)
+    if len(starts) < 2:
+        return starts, starts + HOUR_S
+    steps = np.diff(starts)
+    lasts = np.minimum(np.r_[steps, steps[-1]], np.r_[steps[0], steps])
+    return starts, starts + np.minimum(lasts, max(HOUR_S, np.median(steps)))
+
+
+def known_at(series: pd.Series, at: pd.Timestamp) -> pd.Series:
+    """The measurements whose interval has ended by `at`."""
+    before = series.iloc[: series.index.searchsorted(at)]
+    return before[spans(before.index)[1] <= at.timestamp()]
+
+
+def step_means(series: pd.Series, index: pd.DatetimeIndex, step: pd.Timedelta, cover: float = 0.0) -> Floats:
+    """The mean over time in each step of `index`; NaN unless values cover it by at least the share `cover`."""
+    starts, ends = spans(series.index)
+    values = series.to_numpy(float)
+    known = np.isfinite(values)
+    if not known.any():
+        return np.full(len(index), np.nan)
+    starts, ends, values = starts[known], ends[known], values[known]
+    left, length = seconds(index), step.total_seconds()
+    edges = np.unique(np.r_[starts, ends, left, left + length])
+    row, cell = (np.searchsorted(times, edges[:-1], "right") - 1 for times in (starts, left))
+    inside = (row >= 0) & (edges[:-1] < ends[row]) & (cell >= 0) & (edges[:-1] < left[cell] + length)
+    row, cell, share = row[inside], cell[inside], np.diff(edges)[inside] / length
+    covered = np.bincount(cell, share, len(index))
+    total = np.bincount(cell, share * values[row], len(index))
+    return total / np.where(covered >= max(cover - 1e-9, 1e-12), covered, np.nan)
+
+
+def hours_between(start: pd.Timestamp, end: pd.Timestamp) -> pd.DatetimeIndex:
+    return pd.date_range(start.floor("h"), end.ceil("h"), freq="h", inclusive="left")
+
+
+def spread(hourly: Floats, first: pd.Timestamp, index: pd.DatetimeIndex, smooth: bool) -> Floats:
+    """Hourly values from `first` on, on the steps of `index`. A smooth curve keeps each hour's mean."""
+    minutes = np.repeat(hourly[:, None], 60, axis=1)
+    if smooth:
+        centres = (np.arange(minutes.size) + 0.5) / 60 - 0.5
+        line = np.interp(centres, np.arange(len(hourly)), hourly).reshape(minutes.shape)
+        minutes += line - line.mean(axis=1, keepdims=True)
+    width = max(1, round(step_of(index).total_seconds() / 60))
+    offsets = ((seconds(index) - first.timestamp()) // 60).astype(int)
+    return minutes.ravel().take(offsets[:, None] + np.arange(width), mode="clip").mean(axis=1)
+
+
+def within_hours(series: pd.Series) -> pd.Series:
+    """How far each value lies from its hour's mean."""
+    return series - series.groupby(pd.DatetimeIndex(series.index).floor("h")).transform("mean")
+
+
+def smoothed(values: Floats, hours: float) -> Floats:
+    """A first-order lag along the first axis, such as a building's response to the air."""
+    gain = 1 / (1 + hours)
+    return lfilter([gain], [1, gain - 1], values - values[0], axis=0) + values[0]
+
+
+def bridged(values: Floats) -> Floats:
+    """Gaps filled by straight lines, and the ends held."""
+    known = np.flatnonzero(np.isfinite(values))
+    return np.interp(np.arange(len(values)), known, values[known])
+
+
+def runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
+    """The start and end of each stretch of True."""
+    edges = np.flatnonzero(np.diff(np.r_[False, mask, False])).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
