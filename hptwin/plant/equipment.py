@@ -40,6 +40,21 @@ class Unit(Model):
     outages: tuple[Outage, ...] = ()
 
 
+class Precool(Model):
+    """A heat pump whose evaporator only takes the cold side's return part of the way to its supply."""
+
+    outlet_c: Celsius
+    return_c: Celsius
+    supply_c: Celsius
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        for key, value in (("outlet_c", self.outlet_c), ("supply_c", self.supply_c)):
+            if value >= self.return_c:
+                raise ValueError(f"{key} ({value:g}) must be below return_c ({self.return_c:g}).")
+        return self
+
+
 class Boiler(Unit):
     heat_kw: Positive
     #: "electricity", or a name under [fuels].

@@ -8,6 +8,8 @@ from pydantic import Field, model_validator
 from hptwin.plant.base import Duration, Model, Positive, TimeOfDay, format_duration
 from hptwin.plant.grid import DAY, HOUR
 
+AIMED_GAP = 1e-4
+
 
 class ScheduleSettings(Model):
     horizon: Duration = timedelta(hours=72)
@@ -15,11 +17,21 @@ class ScheduleSettings(Model):
     run_at: TimeOfDay = time(23)
     cop_pieces: Annotated[int, Field(ge=1, le=200)] = 35
     solver: Literal["cbc", "highs"] = "cbc"
-    #: The solve stops when the plan is proven this close to the best, as a share of its gross cost.
-    gap: Annotated[float, Field(ge=0, lt=1)] = 1e-4
+    #: Search until the plan is proven this close to the best, as a share of its gross cost.
+    gap: Annotated[float, Field(ge=0, lt=1)] | None = None
+    #: Without `gap`, a short search aims at 0.01 %, and a long one follows only if it misses this.
+    good_enough_gap: Annotated[float, Field(ge=0, lt=1)] = 0.005
     time_limit: Duration = timedelta(seconds=60)
     #: The penalty on unmet demand. By default it is far above the dearest way to meet it.
     shortfall_per_mwh: Positive | None = None
+
+    @property
+    def aimed_gap(self) -> float:
+        return min(AIMED_GAP, self.good_enough_gap) if self.gap is None else self.gap
+
+    @property
+    def accepted_gap(self) -> float:
+        return self.good_enough_gap if self.gap is None else self.gap
 
     @model_validator(mode="after")
     def _fits(self) -> Self:

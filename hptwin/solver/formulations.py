@@ -33,6 +33,24 @@ class Curve:
         return Expr(self.columns, coefficients, np.zeros(len(self.columns)))
 
 
+def piece_at(xs: Floats, x: Floats) -> np.ndarray:
+    """The piece of each row of `xs` that the same row of `x`, shaped (rows, any), lies on."""
+    rows, points = np.arange(len(xs))[:, None], xs.shape[1]
+    # Shifting each row past the one before lets one search serve them all.
+    shift = rows * (float(np.ptp(xs)) + 1)
+    found = np.searchsorted((xs + shift).ravel(), x + shift, side="right") - 1 - rows * points
+    return found.clip(0, points - 2)
+
+
+def interpolate(xs: Floats, ys: Floats, x: Floats) -> Floats:
+    """Each row's curve at one `x`, or at a row of them."""
+    table = x.reshape(len(xs), -1)
+    left = np.arange(len(xs))[:, None], piece_at(xs, table)
+    width = np.diff(xs)
+    slope = np.divide(np.diff(ys), width, out=np.zeros(width.shape), where=width > 0)
+    return (ys[left] + slope[left] * (table - xs[left])).reshape(x.shape)
+
+
 def curve_hull(problem: Problem, xs: ArrayLike, ys: ArrayLike, on: Operand = 1.0) -> Curve:
     """(x, y) anywhere in the convex hull of the points when `on` is 1, and (0, 0) when it is 0."""
     on = as_expr(on)
@@ -44,11 +62,13 @@ def curve_hull(problem: Problem, xs: ArrayLike, ys: ArrayLike, on: Operand = 1.0
     return curve
 
 
-def hold_to_curve(problem: Problem, curve: Curve, rows: ArrayLike | slice = slice(None)) -> None:
+def hold_to_curve(problem: Problem, curve: Curve, rows: ArrayLike | slice = slice(None)) -> list[Expr]:
     """Allow only two neighbouring points in these rows, with log2(pieces) binaries each.
 
-    The binaries spell the piece's number in Gray code (Vielma and Nemhauser 2011).
+    The binaries spell the piece's number in Gray code (Vielma and Nemhauser 2011). For each vector of them
+    it returns the weight that switches them on, from which a known solution's binaries follow.
     """
+    needs = []
     pieces = np.arange(curve.columns.shape[1] - 1)
     code = pieces ^ (pieces >> 1)
     for bit in range(int(max(len(pieces) - 1, 0)).bit_length()):
@@ -56,8 +76,10 @@ def hold_to_curve(problem: Problem, curve: Curve, rows: ArrayLike | slice = slic
         before, after = np.append(digit[0], digit), np.append(digit, digit[-1])
         on = curve.on[rows]
         chosen = problem.binaries(len(on))
-        problem.add(curve.mix(before & after)[rows] <= chosen)
+        needs.append(curve.mix(before & after)[rows])
+        problem.add(needs[-1] <= chosen)
         problem.add(curve.mix(1 - (before | after))[rows] <= on - chosen)
+    return needs
 
 
 def piecewise(problem: Problem, xs: ArrayLike, ys: ArrayLike, on: Operand = 1.0) -> Curve:

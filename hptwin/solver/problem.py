@@ -28,6 +28,21 @@ class Arrays:
     def relaxed(self) -> "Arrays":
         return replace(self, integer=np.zeros_like(self.integer))
 
+    def columns(self, keep: NDArray[np.bool_], x: Floats) -> "Arrays":
+        """The problem in some of its variables, with the others held at their values in `x`."""
+        held = np.where(keep, 0.0, x)
+        used = self.matrix @ held
+        return Arrays(
+            self.cost[keep],
+            self.objective(held),
+            self.lower[keep],
+            self.upper[keep],
+            self.integer[keep],
+            self.matrix[:, keep],
+            self.row_lower - used,
+            self.row_upper - used,
+        )
+
     def rows(self, keep: NDArray[np.bool_]) -> "Arrays":
         if keep.all():
             return self
