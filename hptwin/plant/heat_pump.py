@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from hptwin.plant.base import Celsius, Model, Share
 from hptwin.plant.cleaning import UnitCleaning
-from hptwin.plant.equipment import Unit
+from hptwin.plant.equipment import Precool, Unit
 from hptwin.plant.twin import Performance
 
 
@@ -36,4 +36,5 @@ class HeatPump(Performance, Unit):
     #: The share of power that is lost to the room: cooling = heat - (1 - power_loss) * power.
     power_loss: Share = 0.0
     preheat: Preheat | None = None
+    precool: Precool | None = None
     cleaning: UnitCleaning = UnitCleaning()

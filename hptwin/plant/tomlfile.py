@@ -197,7 +197,7 @@ def _explain(detail: ErrorDetails, model: type[BaseModel], data: Mapping[str, An
         text = f"has no {context['discriminator']}. Add it.".replace("'", '"')
     elif bound:
         text = f"{shown} is impossible. It must be {_BOUNDS[bound]} {context[bound]:g}."
-        if context[bound] == 1 and isinstance(value, int | float) and 2 < value <= 100:
+        if 0.9 <= context[bound] <= 1.2 and isinstance(value, int | float) and 2 < value <= 100:
             text += f" For {value:g} %, write {value / 100:g}."
     elif kind.split("_")[0] in _KINDS:
         text = f"{shown} must be {_KINDS[kind.split('_')[0]]}."

@@ -27,7 +27,7 @@ def audit(plant: Plant, inputs: Inputs, plan: Plan, *, targets: bool = True) -> 
         return ["The plan holds a missing or infinite value."]
     check = _Audit(plant, inputs, plan)
     faults = [*check.heat_pumps(), *check.converters(), *check.towers(), *check.balances(), *check.money()]
-    faults += check.stores(targets)
+    faults += [*check.shares(), *check.stores(targets)]
     for name, unit in plant.units.items():
         faults += [*check.run_times(name, unit), *check.ramps(name, unit)]
     return faults
@@ -83,18 +83,25 @@ class _Audit:
             )
             cooling = (heat - (1 - unit.power_loss) * power) * self.plant.cools(name)
             yield from self.over(f"{name}'s cooling is off", abs(self.column(f"{name}_cool_kw") - cooling))
-        shares = {}
+
+    def shares(self) -> Iterator[str]:
+        heat, cool = {}, {}
         for name, unit in self.plant.heat_pumps.items():
             if lift := unit.preheat:
                 supply = self.inputs.frame[lift.supply_c] if isinstance(lift.supply_c, str) else lift.supply_c
                 span = np.maximum(np.asarray(supply) - lift.return_c, lift.outlet_c - lift.return_c)
-                shares[name] = np.broadcast_to((lift.outlet_c - lift.return_c) / span, self.steps)
-        delivered = self.inputs.frame["heat_demand_kw"].to_numpy() + self.column("sold_heat_kw")
-        for name, share in shares.items():
-            # Units that reach no higher than this one all work on the same part of the lift.
-            heat = sum(self.column(f"{other}_heat_kw") * (its <= share) for other, its in shares.items())
-            excess = np.where(share < 1, heat - share * delivered, 0)
-            yield from self.over(f"{name} preheats more than its share", excess)
+                heat[name] = (lift.outlet_c - lift.return_c) / span
+            if drop := unit.precool:
+                cool[name] = np.asarray((drop.return_c - drop.outlet_c) / (drop.return_c - drop.supply_c))
+        for flow, shares in (("heat", heat), ("cool", cool)):
+            delivered = self.inputs.frame[f"{flow}_demand_kw"].to_numpy() + self.column(f"sold_{flow}_kw")
+            for name, share in shares.items():
+                # Units that reach no further than this one all work on the same part of the lift.
+                made = sum(
+                    self.column(f"{other}_{flow}_kw") * (its <= share) for other, its in shares.items()
+                )
+                excess = np.where(share < 1, made - share * delivered, 0)
+                yield from self.over(f"{name} pre{flow}s more than its share", excess)
 
     def converters(self) -> Iterator[str]:
         ratios: list[tuple[str, str, float]] = []
@@ -146,7 +153,7 @@ class _Audit:
 
     def balances(self) -> Iterator[str]:
         plant, sales, sold = self.plant, self.plant.heat_sales, self.column("sold_heat_kw")
-        equipment = [*plant.units, *plant.cooling_towers]
+        equipment = list(plant.equipment)
         for flow, side in (("heat", "hot"), ("cool", "cold")):
             demand = self.inputs.frame[f"{flow}_demand_kw"].to_numpy()
             owed, unmet = demand + (sold if flow == "heat" else 0), self.column(f"unmet_{flow}_kw")

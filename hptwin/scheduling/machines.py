@@ -30,8 +30,8 @@ class Machine:
     available: np.ndarray
     rules: Unit
     before: UnitState | None
-    #: The share of the heat delivered that it may make, in each step.
-    share: Floats
+    #: By flow, the share of what is delivered that it may make in each step, if it cannot make it all.
+    shares: dict[int, Floats]
     # The step in hand:
     step: int = 0
     on: bool = False
@@ -84,8 +84,8 @@ class Machine:
 
     def output_within(self, flow: int, most: float) -> float:
         """The highest output at which the size of a flow is at most `most`; -1 if even the lowest is over."""
-        points = self.points[self.step]
-        return float(np.interp(most + 1e-9, np.abs(points[:, flow]), points[:, self.makes], left=-1.0))
+        sizes, loads = np.abs(self.points[self.step, :, flow]), self.points[self.step, :, self.makes]
+        return -1.0 if most < sizes[0] - 1e-9 else float(np.interp(most, sizes, loads))
 
 
 def machines(plant: Plant, inputs: Inputs) -> list[Machine]:
@@ -104,8 +104,8 @@ def machines(plant: Plant, inputs: Inputs) -> list[Machine]:
         cost += full[:, FUEL] * (0 if fuel == ELECTRICITY else plant.fuel_price(fuel))
         merit = cost / np.maximum(full[:, makes], 1e-9) + rules.cost_per_mwh
         available = _available(rules.outages, inputs)
-        before, share = inputs.state.units.get(name), _preheat_share(plant, inputs, name)
-        found.append(Machine(name, makes, tuple(flows), points, merit, available, rules, before, share))
+        before, shares = inputs.state.units.get(name), _shares(plant, inputs, name)
+        found.append(Machine(name, makes, tuple(flows), points, merit, available, rules, before, shares))
 
     def span(size: ArrayLike, min_load: float) -> Floats:
         return np.outer(np.broadcast_to(size, steps), (min_load, 1.0))
@@ -146,10 +146,11 @@ def _available(outages: tuple[Outage, ...], inputs: Inputs) -> np.ndarray:
     return np.all([np.ones(len(inputs.frame), dtype=bool), *clear], axis=0)
 
 
-def _preheat_share(plant: Plant, inputs: Inputs, name: str) -> Floats:
-    lift = plant.heat_pumps[name].preheat if name in plant.heat_pumps else None
-    if lift is None:
-        return np.ones(len(inputs.frame))
-    supply = inputs.frame[lift.supply_c].to_numpy() if isinstance(lift.supply_c, str) else lift.supply_c
-    share = (lift.outlet_c - lift.return_c) / (np.maximum(supply, lift.outlet_c) - lift.return_c)
-    return np.broadcast_to(share, len(inputs.frame))
+def _shares(plant: Plant, inputs: Inputs, name: str) -> dict[int, Floats]:
+    pump, shares = plant.heat_pumps.get(name), {}
+    if pump and (lift := pump.preheat):
+        supply = inputs.frame[lift.supply_c].to_numpy() if isinstance(lift.supply_c, str) else lift.supply_c
+        shares[HEAT] = (lift.outlet_c - lift.return_c) / (np.maximum(supply, lift.outlet_c) - lift.return_c)
+    if pump and (drop := pump.precool) and plant.cools(name):
+        shares[COOL] = (drop.return_c - drop.outlet_c) / (drop.return_c - drop.supply_c)
+    return {flow: np.broadcast_to(share, len(inputs.frame)) for flow, share in shares.items()}

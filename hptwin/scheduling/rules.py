@@ -109,12 +109,13 @@ class Dispatch:
     def lack(self, flow: int, floor: Floats | float) -> float:
         return self.owed(flow) + self.tanks[flow].towards(floor).sum() - self.total(flow)
 
-    def preheat_room(self, machine: Machine) -> float:
-        """How much more it may make before it, or a hotter preheater above it, passes its share."""
-        shares = {m: m.share[self.step] for m in self.machines if m.share[self.step] < 1}
-        limits = [limit for limit in shares.values() if limit >= machine.share[self.step]]
+    def share_room(self, machine: Machine, flow: int) -> float:
+        """How much more a preheater or precooler may make before it, or one that reaches further, has its share."""
+        shares = {m: m.shares[flow][self.step] for m in self.machines if flow in m.shares}
         rooms = [
-            limit * self.owed(HEAT) - sum(m.output for m in shares if shares[m] <= limit) for limit in limits
+            limit * self.owed(flow) - sum(m.flows[flow] for m in shares if shares[m] <= limit)
+            for limit in shares.values()
+            if shares[machine] <= limit < 1
         ]
         return min(rooms, default=np.inf)
 
@@ -132,7 +133,7 @@ class Dispatch:
             self._fill(HEAT)  # an absorption chiller may have taken heat
             absorbers = [m for m in self.machines if m.uses(HEAT) < 0]
             self._lower(absorbers, HEAT, lambda: self.lack(HEAT, 0.0))
-            self._shed()
+        self._shed()
 
     def _by_merit(self, chosen: list[Machine]) -> list[Machine]:
         return sorted(chosen, key=lambda machine: machine.merit[self.step])
@@ -143,8 +144,8 @@ class Dispatch:
             before = [machine.output for machine in self.machines]
             self.sold_kw = min(self.band[1], self.sold_kw + max(0.0, -self.headroom(HEAT)))
             for machine in self.machines:
-                if machine.on and machine.share[self.step] < 1:
-                    self._lower([machine], HEAT, lambda m=machine: -self.preheat_room(m))  # type: ignore[misc]
+                for flow in machine.shares:
+                    self._lower([machine], flow, lambda m=machine, f=flow: -self.share_room(m, f))  # type: ignore[misc]
             running = [machine for machine in self.machines if machine.on]
             for flow in (COOL, HEAT, POWER):
                 if self.headroom(flow) < -TINY_KW:
@@ -193,7 +194,11 @@ class Dispatch:
 
     def _most(self, machine: Machine) -> float:
         """The highest output that the rest of the plant can take, if dearer makers of a flow give way."""
-        most = min(machine.high, machine.output + self.preheat_room(machine))
+        most = machine.high
+        for flow in machine.shares:
+            most = min(
+                most, machine.output_within(flow, machine.flows[flow] + self.share_room(machine, flow))
+            )
         for flow in (HEAT, COOL, POWER):
             if machine.uses(flow) > 0:
                 yields = sum(

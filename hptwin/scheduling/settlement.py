@@ -106,8 +106,6 @@ def settle(
     `actual` spans the whole horizon, for the hindsight plan. The baseline and that plan each go on from their
     own state in `previous`, so neither inherits a store that our plan filled or emptied.
     """
-    if previous and previous.end != actual.index[0]:
-        previous = None
     period = first_steps(actual, steps)
     rule_start, best_start = (
         (fit_state(plant, previous.baseline.end), fit_state(plant, previous.hindsight.end))

@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from hptwin.plant.curves import CopCurves
+from hptwin.scheduling.audit import audit
+from hptwin.scheduling.baseline import baseline
+from hptwin.scheduling.settlement import follow
+from tests.plants import GAS, PUMP, make_inputs, make_plant, tank
+
+
+def test_heat_pumps_share_the_load_evenly_before_the_boiler():
+    plant = make_plant(heat_pumps={"a": PUMP, "b": PUMP}, **GAS)
+    plan = baseline(plant, make_inputs(plant, [120, 250, 40]))
+    # 40 kW is below the two minimum loads together, so one unit takes it.
+    assert plan.schedule["a_heat_kw"].tolist() == pytest.approx([60, 100, 40])
+    assert plan.schedule["b_heat_kw"].tolist() == pytest.approx([60, 100, 0])
+    # 360 kWh at COP 4 and 100 EUR/MWh is 9 EUR; 50 kWh of gas is 2.5 EUR.
+    assert plan.cost == pytest.approx(11.5)
+
+
+def test_the_store_covers_a_peak_before_the_boiler_and_is_refilled():
+    plant = make_plant(heat_pumps={"a": PUMP}, stores={"tank": tank(120)}, **GAS)
+    schedule = baseline(plant, make_inputs(plant, [150, 150, 50])).schedule
+    assert schedule["gas_heat_kw"].tolist() == pytest.approx([0, 40, 0])
+    # A sixth of the way back to the usual 60 kWh.
+    assert schedule["tank_level_kwh"].tolist() == pytest.approx([10, 0, 10])
+
+
+def test_below_minimum_load_the_unit_cycles_on_the_store():
+    plant = make_plant(heat_pumps={"a": PUMP}, stores={"tank": tank(100)})
+    schedule = baseline(plant, make_inputs(plant, [10] * 30)).schedule
+    assert schedule["unmet_heat_kw"].sum() == 0
+    assert set(schedule["a_heat_kw"].round()) == {0, 30}
+    assert (schedule["a_on"].diff() > 0).sum() <= 3  # it fills the store in each run, and does not chatter
+
+
+def test_the_tower_takes_what_the_evaporators_leave_and_little_source_heat_limits_them():
+    towers = {"tower": {"cool_kw": 500}}
+    plant = make_plant(heat_pumps={"a": PUMP}, cooling_towers=towers, **GAS)
+    schedule = baseline(plant, make_inputs(plant, [100, 100], cool=[100, 45])).schedule
+    # At COP 4 the evaporator takes three quarters of the heat: 45 kW of source heat makes 60 kW.
+    assert schedule["tower_cool_kw"].tolist() == pytest.approx([25, 0])
+    assert schedule["gas_heat_kw"].tolist() == pytest.approx([0, 40])
+
+
+def test_the_baseline_ends_at_the_end_level_like_the_plan():
+    plant = make_plant(heat_pumps={"a": PUMP}, stores={"tank": tank(120, end_level=0.5)}, **GAS)
+    assert baseline(plant, make_inputs(plant, [150] * 12)).schedule["tank_level_kwh"].iloc[
+        -1
+    ] == pytest.approx(60)
+
+
+def _random_case(seed):
+    rng = np.random.default_rng(seed)
+
+    def some(**options):
+        return {key: value for key, value in options.items() if rng.random() < 0.4}
+
+    def rules():
+        outages = [{"start": "2026-01-05T03:10", "end": "2026-01-05T05:00"}]
+        return some(
+            min_up="2h", min_down="1.5h", start_cost=3, ramp_kw_per_h=50, cost_per_mwh=2, outages=outages
+        )
+
+    def pump():
+        lift = {"outlet_c": int(rng.choice([50, 60])), "return_c": 40, "supply_c": 70}
+        drop = {"outlet_c": 8, "return_c": 12, "supply_c": 6}
+        return PUMP | rules() | some(power_loss=0.1, source="ambient", preheat=lift, precool=drop)
+
+    def store(side):
+        return tank(
+            200, side, **some(loss_per_day=0.1, charge_kw=40, discharge_kw=30, reserve=0.2, end_level=0.6)
+        )
+
+    chp = {"heat_kw": 80, "fuel": "gas", "heat_efficiency": 0.5, "power_efficiency": 0.4, "min_load": 0.5}
+    electric = {"heat_kw": 60, "fuel": "electricity", "efficiency": 0.99} | rules()
+    absorber = {"kind": "absorption", "cool_kw": 50, "cop": 0.7, "min_load": 0.3} | rules()
+    plant = make_plant(
+        heat_pumps={"hp1": pump()} | some(hp2=pump()),
+        fuels=GAS["fuels"],
+        boilers=some(gas=GAS["boilers"]["gas"] | {"min_load": 0.02} | rules(), electric=electric),
+        chps=some(chp=chp | rules()),
+        chillers=some(compressor={"cool_kw": 70, "cop": 5} | rules(), absorber=absorber),
+        cooling_towers=some(tower={"cool_kw": 80}),
+        stores=some(hot1=store("hot"), hot2=store("hot"), cold=store("cold")),
+        grid=some(import_kw=45, export_kw=20, peak_charge_per_kw=1),
+        **some(heat_sales={"price_per_mwh": 30, "min_kw": 10, "max_kw": 50}),
+    )
+    curve = CopCurves(np.array([[30.0, 60, 100]]), np.array([[3.5, 4.2, 3.8]]))
+
+    def draw():
+        heat, cool = rng.uniform(0, 250, 24), rng.uniform(0, 180, 24) * plant.has_cold_side
+        return make_inputs(plant, heat, rng.normal(60, 80, 24), cool, step="30min", curve=curve)
+
+    return plant, draw(), draw()
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 10**6))
+def test_the_rule_and_a_followed_plan_keep_every_balance_and_limit(seed):
+    plant, expected, actual = _random_case(seed)
+    rule = baseline(plant, expected)
+    for inputs, plan in ((expected, rule), (actual, follow(plant, rule.schedule, actual))):
+        # With no view ahead a unit may have to trip, which must then be stated.
+        tripped = {warning.split()[0] for warning in plan.warnings}
+        faults = audit(plant, inputs, plan, targets=False)
+        assert [
+            f for f in faults if not (f.split()[0] in tripped and (" is on for" in f or "ramps" in f))
+        ] == []
