@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import nnls
 
-from hptwin.forecasting.features import calendar_blocks, design, weather_blocks
+from hptwin.forecasting.features import Blocks, calendar_blocks, weather_blocks
 from hptwin.forecasting.history import Hours
 from hptwin.forecasting.rolling import (
     DAY_H,
@@ -38,6 +39,15 @@ class Member:
     prior: float
 
 
+@dataclass(frozen=True)
+class Design:
+    x: Floats
+    whitened: Floats
+    #: The hours that have both demand and every column.
+    usable: NDArray[np.bool_]
+    penalty: Floats
+
+
 _WITH_WEATHER = (
     Member("weather and calendar with a long memory", True, 150, 1.0, 0.55),
     Member("weather and calendar with a short memory", True, 25, 0.5, 0.35),
@@ -54,11 +64,11 @@ def auto(hours: Hours, origins: Origins, ceiling: float) -> tuple[Rolled, dict[s
     scale = float(np.nanmean(hours.demand)) or 1.0
     demand = hours.demand / scale
     blocks = calendar_blocks(hours)
-    designs = {False: design(blocks)}
+    designs = {False: _design(blocks, demand)}
     if hours.air_c is not None:
-        designs[True] = design(blocks + weather_blocks(hours, hours.air_c))
+        designs[True] = _design(blocks + weather_blocks(hours, hours.air_c), demand)
     members = _WITHOUT_WEATHER if hours.air_c is None else _WITH_WEATHER
-    forecasts = {one.name: _regression(one, origins, *designs[one.weather], demand) for one in members}
+    forecasts = {one.name: _regression(one, origins, designs[one.weather], demand) for one in members}
     forecasts["yesterday repeated"] = repeated(origins, demand, DAY_H)
     forecasts["last week repeated"] = repeated(origins, demand, WEEK_H)
     stack = np.stack(list(forecasts.values()), axis=2).clip(0, ceiling / scale)
@@ -68,13 +78,15 @@ def auto(hours: Hours, origins: Origins, ceiling: float) -> tuple[Rolled, dict[s
     return scale * blend, dict(zip(forecasts, shares[-1].tolist(), strict=True))
 
 
-def _regression(member: Member, origins: Origins, x: Floats, penalty: Floats, demand: Floats) -> Rolled:
+def _regression(member: Member, origins: Origins, design: Design, demand: Floats) -> Rolled:
     target = (demand + _OFFSET) ** member.power
     level = smoothed(np.nan_to_num(demand, nan=1.0), 48) + 0.05
     # The variance of demand is taken to grow with its level; the root changes that by its slope squared.
     weight = level ** (1 - 2 * member.power)
-    whitened = _whiten(np.column_stack([x, target]))
-    slopes = rolling_ridge(origins, whitened[:, :-1], whitened[:, -1], weight, penalty, member.half_life_days)
+    x, y = design.x, _whiten(target, design.usable)
+    slopes = rolling_ridge(
+        origins, design.whitened, y, weight * design.usable, design.penalty, member.half_life_days
+    )
     recent = _RECENT_DAYS * DAY_H
     fitted = np.full((len(slopes), recent + origins.leads), np.nan)
     for row, start, slope in zip(fitted, origins.starts, slopes, strict=True):
@@ -88,13 +100,20 @@ def _regression(member: Member, origins: Origins, x: Floats, penalty: Floats, de
     return np.maximum(corrected, 0) ** (1 / member.power) - _OFFSET
 
 
-def _whiten(rows: Floats) -> Floats:
+def _design(blocks: Blocks, demand: Floats) -> Design:
+    x = np.hstack([columns for columns, _ in blocks])
+    penalty = np.concatenate([np.full(columns.shape[1], penalty) for columns, penalty in blocks])
+    usable = np.isfinite(demand + x.sum(axis=1))
+    return Design(x, _whiten(x, usable), usable, penalty)
+
+
+def _whiten(values: Floats, usable: NDArray[np.bool_]) -> Floats:
     """Take most of the last hours' mean from each row, or slow drifts would pass for effects of weather."""
-    usable = np.isfinite(rows).all(axis=1)
-    whitened = np.full(rows.shape, np.nan)
-    if usable.any():
-        kept = rows[usable]
-        whitened[usable] = kept - 0.75 * smoothed(np.vstack([kept[:DAY_H].mean(axis=0), kept[:-1]]), 5)
+    whitened, kept = np.zeros(values.shape), values[usable]
+    if len(kept):
+        before = np.concatenate([kept[:DAY_H].mean(axis=0, keepdims=True), kept[:-1]])
+        kept -= 0.75 * smoothed(before, 5)
+        whitened[usable] = kept
     return whitened
 
 

@@ -1,6 +1,7 @@
 """p10 and p90 from the errors of a method's own earlier forecasts, by lead time."""
 
 import numpy as np
+from scipy.signal import lfilter
 from scipy.special import ndtri
 
 from hptwin.forecasting.rolling import DAY_H, Rolled, decay, mean_known
@@ -29,7 +30,7 @@ def band(forecasts: Rolled, actual: Rolled) -> tuple[Floats, Floats]:
             known = np.isfinite(seen)
             weights = np.broadcast_to(decay(count, 45)[:, None], seen.shape)[known]
             # A day's errors move together, so a sample quantile is a little too narrow for the next day.
-            tail = max(LOW - 0.4 / (count + 10), 0.0)
+            tail = LOW - 0.005 - 0.4 / (count + 10)
             own = np.quantile(seen[known], [tail, 1 - tail], weights=weights, method="inverted_cdf")
             offset += min(1.0, count / (2 * FEWEST_ORIGINS)) * (own - offset)
         centres.append((first + end - 1) / 2)
@@ -49,10 +50,9 @@ def _error_size(forecasts: Rolled, actual: Rolled) -> Rolled:
     level = mean_known(forecasts, 1)[:, None]
     size = 0.5 * forecasts + 0.5 * level + 0.1 * typical
     daily = mean_known(np.abs(actual - forecasts)[:, :DAY_H] / size[:, :DAY_H], 1)
-    lately = np.full(len(size), _BLIND)
-    overall = float(mean_known(daily, 0, _BLIND))
-    for k in range(len(size)):
-        lately[k] = mean_known(np.r_[overall, daily[:k]], 0, weights=np.r_[3.0, decay(k, 7)])
+    before, fading = np.r_[np.nan, daily[:-1]], [1, -(0.5 ** (1 / 7))]
+    total, count = lfilter([1], fading, np.nan_to_num(before)), lfilter([1], fading, np.isfinite(before))
+    lately = (total + 3 * mean_known(daily, 0, _BLIND)) / (count + 3)
     return size * np.maximum(lately, 1e-6)[:, None]
 
 

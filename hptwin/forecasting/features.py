@@ -15,12 +15,6 @@ _HEATING_LIMIT_C = 16.0
 _KNOTS_C = (0.0, 6.0, 11.0, 21.0)
 
 
-def design(blocks: Blocks) -> tuple[Floats, Floats]:
-    """The blocks as one matrix, and each column's penalty."""
-    penalties = [np.full(columns.shape[1], penalty) for columns, penalty in blocks]
-    return np.hstack([columns for columns, _ in blocks]), np.concatenate(penalties)
-
-
 def calendar_blocks(hours: Hours) -> Blocks:
     kinds = day_kinds(hours.local, hours.holiday)
     hour, day, weekend = np.eye(24)[hours.local.hour], np.eye(7)[kinds], _weekend(hours)

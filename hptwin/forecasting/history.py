@@ -56,7 +56,7 @@ def prepare(
 ) -> Hours:
     """`history` must end by `index[0]`."""
     history = history.iloc[history.index.searchsorted(index[0] - LONGEST_HISTORY) :]
-    values, faults = _plausible(history.to_numpy(float))
+    values, faults = plausible(history.to_numpy(float))
     first, last = _measured_span(history.index, values, index[0])
     grid = hours_between(first, max(index[-1] + step_of(index), last.ceil("h") + HOUR))
     known = len(hours_between(first, last))
@@ -78,7 +78,7 @@ def prepare(
     return Hours(local, known, measured, shutdown, holiday, air_c, (*faults, *air_faults))
 
 
-def _plausible(values: Floats) -> tuple[Floats, list[str]]:
+def plausible(values: Floats) -> tuple[Floats, list[str]]:
     """A meter's small negative offset is zero; a large one, or a spike, is no measurement."""
     finite = values[np.isfinite(values)]
     if not (finite > 0).any() and not (finite < 0).any():
@@ -117,7 +117,10 @@ def _measured_span(index: pd.Index, values: Floats, start: pd.Timestamp) -> tupl
 def _temperature(
     air: pd.Series, grid: pd.DatetimeIndex, demand: Floats, known: int
 ) -> tuple[Floats | None, list[str]]:
+    air = air[(air.index >= grid[0] - DAY_H * HOUR) & (air.index < grid[-1] + HOUR)]
     air_c = step_means(air.where(air.between(-70, 60)), grid, HOUR)
+    if (air > 60).sum() > 0.05 * air.notna().sum():
+        return None, [f"The temperature reaches {air.max():g}, so it is not the air's in °C and is not used."]
     missing = np.isnan(air_c)
     if missing[known:].all():
         return None, ["There is no temperature for the hours ahead, so demand is forecast without it."]

@@ -58,23 +58,22 @@ def rolling_ridge(
 ) -> Floats:
     """At each origin, the coefficients of a ridge regression on all hours before it, older ones fading.
 
-    Only measured hours age the past, so a long gap or shutdown does not wipe out what was learnt.
+    Hours of weight 0 do not age the past, so a long gap or shutdown does not wipe out what was learnt.
     """
-    usable = np.isfinite(y) & np.isfinite(x).all(axis=1)
-    age = np.concatenate([[0], np.cumsum(usable)]) / (DAY_H * half_life_days)
-    rows = np.where(usable[:, None], np.column_stack([x, y]), 0.0)
-    gram, mass = np.zeros((rows.shape[1],) * 2), np.zeros(2)
-    grams, first = [], 0
+    age = np.concatenate([[0], np.cumsum(weight > 0)]) / (DAY_H * half_life_days)
+    gram, moment, mass = np.zeros((x.shape[1],) * 2), np.zeros(x.shape[1]), np.zeros(2)
+    ridge, slopes, first = np.diag(penalty), [], 0
     for start in origins.starts:
-        fade = 0.5 ** (age[start] - age[first + 1 : start + 1]) * usable[first:start]
+        fade = 0.5 ** (age[start] - age[first + 1 : start + 1]) * (weight[first:start] > 0)
         kept, weights = 0.5 ** (age[start] - age[first]), fade * weight[first:start]
-        scaled = rows[first:start] * np.sqrt(weights)[:, None]
-        gram = kept * gram + scaled.T @ scaled
+        rows = x[first:start] * np.sqrt(weights)[:, None]
+        gram = kept * gram + rows.T @ rows
+        moment = kept * moment + (y[first:start] * np.sqrt(weights)) @ rows
         mass = kept * mass + [weights.sum(), fade.sum()]
-        grams.append(gram * (mass[1] / mass[0] if mass[0] else 0.0))
+        # The penalty counts in hours of mean weight.
+        slopes.append(_solve(gram + ridge * (mass[0] / mass[1] if mass[0] else 1.0), moment))
         first = start
-    ridge = np.diag(penalty)
-    return np.array([_solve(gram[:-1, :-1] + ridge, gram[:-1, -1]) for gram in grams])
+    return np.array(slopes)
 
 
 def _solve(matrix: Floats, vector: Floats) -> Floats:

@@ -26,7 +26,7 @@ def step_of(index: pd.DatetimeIndex, otherwise: pd.Timedelta = HOUR) -> pd.Timed
 
 
 def spans(index: pd.Index) -> tuple[Floats, Floats]:
-    """When each row starts and ends, in seconds. A row before a gap lasts no longer than the one before it."""
+    """When each row starts and ends, in seconds. A row before a gap lasts no longer than the last did."""
     starts = seconds(index)
     if len(starts) < 2:
         return starts, starts + HOUR_S
@@ -42,7 +42,7 @@ def known_at(series: pd.Series, at: pd.Timestamp) -> pd.Series:
 
 
 def step_means(series: pd.Series, index: pd.DatetimeIndex, step: pd.Timedelta, cover: float = 0.0) -> Floats:
-    """The mean over time in each step of `index`; NaN unless values cover it by at least the share `cover`."""
+    """The mean over time in each step of `index`; NaN unless values cover the share `cover` of it."""
     starts, ends = spans(series.index)
     values = series.to_numpy(float)
     known = np.isfinite(values)
@@ -83,7 +83,7 @@ def within_hours(series: pd.Series) -> pd.Series:
 def smoothed(values: Floats, hours: float) -> Floats:
     """A first-order lag along the first axis, such as a building's response to the air."""
     gain = 1 / (1 + hours)
-    return lfilter([gain], [1, gain - 1], values - values[0], axis=0) + values[0]
+    return lfilter([gain], [1, gain - 1], values, axis=0, zi=(1 - gain) * values[:1])[0]
 
 
 def bridged(values: Floats) -> Floats:
