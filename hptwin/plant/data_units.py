@@ -1,0 +1,109 @@
+"""The units that data arrives in, and how each becomes hptwin's own."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from hptwin.errors import suggest
+
+_ATMOSPHERE_BAR = 1.01325
+_PSI_BAR = 0.0689475729
+_US_GALLON_M3 = 0.003785411784
+_BTU_KWH = 1055.05585262 / 3.6e6
+
+#: For each quantity, its spellings with (factor, offset). The first is hptwin's own unit.
+_UNITS: dict[str, dict[str, tuple[float, float]]] = {
+    "power": {
+        "kW": (1, 0), "W": (1e-3, 0), "MW": (1e3, 0), "GW": (1e6, 0), "MJ/s": (1e3, 0), "kJ/s": (1, 0),
+        "GJ/h": (1e6 / 3600, 0), "MJ/h": (1e3 / 3600, 0), "Gcal/h": (1163, 0), "kWh/h": (1, 0),
+        "MWh/h": (1e3, 0), "Btu/h": (_BTU_KWH, 0), "kBtu/h": (1e3 * _BTU_KWH, 0),
+        "MMBtu/h": (1e6 * _BTU_KWH, 0), "RT": (12e3 * _BTU_KWH, 0), "tons": (12e3 * _BTU_KWH, 0),
+    },
+    "energy": {
+        "kWh": (1, 0), "Wh": (1e-3, 0), "MWh": (1e3, 0), "GWh": (1e6, 0), "MJ": (1e3 / 3600, 0),
+        "GJ": (1e6 / 3600, 0), "Gcal": (1163, 0), "MMBtu": (1e6 * _BTU_KWH, 0),
+    },
+    "temperature": {
+        "°C": (1, 0), "C": (1, 0), "Celsius": (1, 0), "K": (1, -273.15), "Kelvin": (1, -273.15),
+        "°F": (5 / 9, -160 / 9), "F": (5 / 9, -160 / 9), "Fahrenheit": (5 / 9, -160 / 9),
+    },
+    "flow": {
+        "m3/h": (1, 0), "m3/s": (3600, 0), "l/s": (3.6, 0), "l/min": (0.06, 0), "l/h": (1e-3, 0),
+        "gpm": (60 * _US_GALLON_M3, 0), "kg/s": (3600 / 998, 0), "t/h": (1000 / 998, 0),
+    },
+    "pressure": {
+        "bar": (1, 0), "bara": (1, 0), "barg": (1, _ATMOSPHERE_BAR), "Pa": (1e-5, 0), "hPa": (1e-3, 0),
+        "kPa": (0.01, 0), "kPag": (0.01, _ATMOSPHERE_BAR), "MPa": (10, 0), "MPag": (10, _ATMOSPHERE_BAR),
+        "psi": (_PSI_BAR, 0), "psia": (_PSI_BAR, 0), "psig": (_PSI_BAR, _ATMOSPHERE_BAR),
+    },
+    "humidity": {"%": (1, 0), "pct": (1, 0), "percent": (1, 0), "share": (100, 0), "fraction": (100, 0)},
+    "level": {"share": (1, 0), "fraction": (1, 0), "%": (0.01, 0), "pct": (0.01, 0), "percent": (0.01, 0)},
+    "speed": {"m/s": (1, 0), "km/h": (1 / 3.6, 0), "kn": (1852 / 3600, 0), "mph": (0.44704, 0)},
+    "radiation": {"W/m2": (1, 0), "kW/m2": (1e3, 0)},
+}  # fmt: skip
+_CURRENCIES = "EUR|DKK|SEK|NOK|GBP|CHF|PLN|CZK|HUF|RON|BGN|USD|CAD|AUD"
+_SUBUNITS = ("ct", "c", "cent", "øre", "öre", "ore", "p")
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """hptwin's value = factor * value + offset."""
+
+    name: str
+    quantity: str
+    factor: float = 1.0
+    offset: float = 0.0
+    currency: str | None = None
+
+
+def _key(unit: str) -> str:
+    text = unicodedata.normalize("NFKC", unit.replace("º", "°")).lower()
+    return re.sub(r"[\s°^()/_]|^deg(rees)?|(?<=w)_?(th|el)$", "", text)
+
+
+_KNOWN = {
+    quantity: {_key(name): Conversion(name, quantity, *scale) for name, scale in reversed(units.items())}
+    for quantity, units in _UNITS.items()
+}
+
+
+def _price(unit: str) -> Conversion | None:
+    text = unit.replace("€", "EUR").replace("£", "GBP").strip()
+    money = "|".join([_CURRENCIES, *_SUBUNITS])
+    match = re.fullmatch(rf"(?:({money})\s*[/_ ]?\s*(?:per)?|per|/)[_ ]?([km])wh", text, re.IGNORECASE)
+    if not match:
+        return None
+    minor = (match[1] or "").lower() in _SUBUNITS
+    factor = (1000 if match[2].lower() == "k" else 1) / (100 if minor else 1)
+    return Conversion(unit, "price", factor, currency=None if minor or not match[1] else match[1].upper())
+
+
+def conversion(unit: str, *quantities: str) -> Conversion | None:
+    """How to convert `unit`, if it measures one of `quantities` (by default, anything)."""
+    for quantity in quantities or (*_UNITS, "price"):
+        if found := _price(unit) if quantity == "price" else _KNOWN[quantity].get(_key(unit)):
+            return found
+    return None
+
+
+def unit_in_name(column: str, *quantities: str) -> Conversion | None:
+    """The unit that a column's name ends in, as in "heat_mw", "price_eur_mwh" or "Flow [l/s]"."""
+    if bracket := re.search(r"[(\[]((?:[^()\[\]]|\(\w\))+)[)\]]\s*$", column):
+        return conversion(bracket[1], *quantities)
+    words = re.split(r"[_\s]+", column.strip())
+    for count in (3, 2, 1):
+        found = conversion("_".join(words[-count:]), *quantities) if len(words) > count else None
+        # A last "f", "k" or "rt" is as often a sensor's letter or "return" as it is a unit.
+        if found and found.name not in ("F", "°F", "K", "RT") or found and "°" in words[-1]:
+            return found
+    return None
+
+
+def own_unit(quantity: str) -> str:
+    return "per MWh" if quantity == "price" else next(iter(_UNITS[quantity]))
+
+
+def unknown_unit(unit: str, *quantities: str) -> str:
+    prices = ["EUR/MWh", "EUR/kWh", "ct/kWh", "DKK/MWh", "øre/kWh"]
+    names = [name for quantity in quantities for name in _UNITS.get(quantity, prices)]
+    return f'"{unit}" is not a unit of {quantities[0]}. {suggest(unit, names)}'

@@ -1,0 +1,1 @@
+"""Outside data in, checked UTC series out."""

@@ -1,0 +1,1 @@
+"""One connector for each kind of source that is asked over a network."""

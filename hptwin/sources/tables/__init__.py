@@ -1,0 +1,1 @@
+"""From the bytes of a file or an answer to a table of times and numbers."""

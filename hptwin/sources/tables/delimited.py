@@ -1,0 +1,168 @@
+"""CSV and its kin, split into cells."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from hptwin.errors import InputError
+from hptwin.plant.data_sources import Layout
+from hptwin.sources.tables.cells import Cells
+from hptwin.sources.tables.header import SAMPLE_ROWS, find_header
+from hptwin.sources.tables.numbers import looks_like_number
+from hptwin.sources.tables.stamps import looks_like_stamp
+
+_SAMPLE_BYTES = 2_000_000
+
+
+def read_delimited(text: bytes, layout: Layout, where: str) -> Cells:
+    """`text` is UTF-8 with Unix line ends."""
+    lines = text[:_SAMPLE_BYTES].decode(errors="ignore").split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS]
+    if _is_one_quoted_column(lines):
+        text = re.sub(rb'(?m)^"(.*)"[;\t]*$', lambda line: line[1].replace(b'""', b'"'), text)
+        return read_delimited(text, layout, where)
+    declared = re.fullmatch(r'"?sep=([\t -~])"?[,;\t]*', lines[0], re.IGNORECASE)
+    if declared:
+        lines[0] = ""
+    separator = layout.separator or (declared[1] if declared else _separator(lines))
+    _refuse_open_quote(text, separator, where)
+    rows, ends = _sample(lines, separator, where)
+    header = find_header(rows, layout.header_row, where)
+    skip = ends[header.body - 1]
+    body = [row for row in rows[header.body :] if any(cell.strip() for cell in row)]
+    _refuse_split_numbers(body, len(header.names), separator, where)
+    usual = Counter(map(len, body)).most_common(1)[0][0] if body else len(header.names)
+    start = 0
+    for _ in range(skip):
+        start = text.find(b"\n", start) + 1 or len(text)
+    if re.search(f'{re.escape(separator)} +"', "\n".join(lines[skip:])):
+        text, start = re.sub(f'({re.escape(separator)}) +"'.encode(), rb'\1"', text[start:]), 0
+    columns = _split(text, start, separator, usual, len(header.names), where)
+    return Cells(
+        where,
+        dict(zip(header.names, columns, strict=True)),
+        np.arange(skip + 1, skip + 1 + len(columns[0])),
+        point_is_decimal=separator == ",",
+        utc_offset_s=header.utc_offset_s,
+        units=header.units,
+    )
+
+
+def _fields(line: str, separator: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+
+
+def _is_one_quoted_column(lines: list[str]) -> bool:
+    """A spreadsheet that did not know the separator holds each line in one cell, and saves it in quotes."""
+    filled = [line for line in lines[:-1] if line.strip()]
+    whole = sum(
+        bool(re.fullmatch(r'"(?:[^"]|"")*"[;\t]*', line) and re.search("[,;]", line)) for line in filled
+    )
+    return whole > max(1, 0.8 * len(filled))
+
+
+def _separator(lines: list[str]) -> str:
+    """The mark that frees the most numbers. A comma may be a decimal mark, so it loses a tie."""
+    filled = [line for line in lines if line.strip()]
+    filled = filled[:20] + filled[20:][-30:]
+
+    def merit(mark: str) -> tuple[int, int]:
+        rows = [row for line in filled if len(row := _fields(line, mark)) > 1]
+        return sum(any(map(looks_like_number, row)) for row in rows), len(rows)
+
+    merits = {mark: merit(mark) for mark in "\t;|,"}
+    most = max(numbers for numbers, _ in merits.values())
+    if not most:
+        return max(",;\t|", key=merits.__getitem__)
+    return next(mark for mark, (numbers, _) in merits.items() if numbers > most / 2)
+
+
+def _sample(lines: list[str], separator: str, where: str) -> tuple[list[list[str]], list[int]]:
+    """The first rows, and the line on which each ends: a name may hold a line break."""
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    try:
+        pairs = [(row or [""], reader.line_num) for row in reader]
+    except csv.Error:
+        raise InputError(f"{where}: line {reader.line_num} is too long for a table. Is this CSV?") from None
+    return [row for row, _ in pairs], [end for _, end in pairs]
+
+
+def _refuse_open_quote(text: bytes, separator: str, where: str) -> None:
+    """A quote that is never closed would swallow the rows after it."""
+    if b'"' not in text or text.count(b'"') % 2 == 0:
+        return
+    opened = re.compile(rf'(?:^|{re.escape(separator)})"[^"]*$'.encode())
+    for number, line in enumerate(io.BytesIO(text), 1):
+        if line.count(b'"') % 2 and opened.search(line) and line.endswith(b"\n"):
+            raise InputError(f'{where}: line {number} opens a quote (") that is never closed. Remove it.')
+
+
+def _refuse_split_numbers(body: list[list[str]], width: int, separator: str, where: str) -> None:
+    if sum(any(cell.strip() for cell in row[width:]) for row in body) > len(body) / 2:
+        raise InputError(
+            f'{where}: the rows have more cells than the {width} column names. If "{separator}" is also the '
+            "decimal mark, export with another separator. Otherwise add the names, or set header_row."
+        )
+
+
+def _split(text: bytes, start: int, separator: str, usual: int, width: int, where: str) -> list[Any]:
+    """Arrow splits the rows of the usual length. The few others are fitted and put back in their places."""
+    odd: list[tuple[int, str]] = []
+
+    def set_aside(row: Any) -> str:
+        odd.append((row.number - 1, row.text))
+        return "skip"
+
+    if start >= len(text):
+        return [pa.chunked_array([], pa.string())] * width
+    names = [str(k) for k in range(usual)]
+    try:
+        columns = arrow_csv.read_csv(
+            pa.BufferReader(pa.py_buffer(text)[start:]),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=8 << 20),
+            arrow_csv.ParseOptions(
+                delimiter=separator,
+                ignore_empty_lines=False,
+                newlines_in_values=True,
+                invalid_row_handler=set_aside,
+            ),
+            arrow_csv.ConvertOptions(
+                check_utf8=False,
+                column_types=dict.fromkeys(names, pa.string()),
+                null_values=[""],
+                strings_can_be_null=True,
+            ),
+        ).columns
+    except pa.ArrowInvalid:
+        raise InputError(f'{where}: cannot be split into rows. Look for a stray quote (").') from None
+    regular = len(columns[0])
+    columns = [*columns, *[pa.chunked_array([pa.nulls(regular, pa.string())])] * (width - usual)][:width]
+    if not odd:
+        return columns
+    total = regular + len(odd)
+    cut_off = total - 1 if not text.endswith(b"\n") else None
+    fitted = [_fit(_fields(line, separator), width, usual, row == cut_off) for row, line in odd]
+    is_odd = np.zeros(total, dtype=bool)
+    is_odd[[row for row, _ in odd]] = True
+    order = np.where(is_odd, regular + np.cumsum(is_odd), np.cumsum(~is_odd)) - 1
+    for k, cells in enumerate(zip(*fitted, strict=True)):
+        columns[k] = pa.chunked_array([*columns[k].chunks, pa.array(cells, pa.string())]).take(order)
+    return columns
+
+
+def _fit(cells: list[str], width: int, usual: int, is_last: bool) -> list[str | None]:
+    """Pad a short row. In a row that is too long or was cut off, no value can be trusted."""
+    if any(cell.strip() for cell in cells[width:]):
+        cells = [cell if looks_like_stamp(cell) else "(too many cells)" for cell in cells]
+    elif is_last and 1 < len(cells) < usual:
+        cells = [cell if looks_like_stamp(cell) else "(line cut off)" for cell in cells]
+    return [cell or None for cell in itertools.islice(itertools.chain(cells, itertools.repeat("")), width)]

@@ -1,0 +1,119 @@
+"""Find the column names and the first row of data among titles, export details and units."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from hptwin.errors import InputError
+from hptwin.plant.data_units import conversion
+from hptwin.sources.names import fold
+from hptwin.sources.tables.cells import unique_names
+from hptwin.sources.tables.numbers import looks_like_number
+from hptwin.sources.tables.stamps import looks_like_stamp
+
+Rows = Sequence[Sequence[str]]
+#: How many rows are looked at.
+SAMPLE_ROWS = 300
+
+
+@dataclass(frozen=True)
+class Header:
+    names: list[str]
+    #: The position of the first row after the names and units.
+    body: int
+    units: dict[str, str]
+    utc_offset_s: int | None = None
+
+
+def find_header(rows: Rows, header_row: int | None, where: str) -> Header:
+    rows = [[cell.strip() for cell in row] for row in rows]
+    skipped, offset = _open_meteo_block(rows)
+    filled = [i for i, row in enumerate(rows) if i >= skipped and any(row) and not _is_remark(row)]
+    if not filled:
+        raise InputError(f"{where}: is empty. Export it again.")
+    if header_row is not None and not (header_row <= len(rows) and any(rows[header_row - 1])):
+        raise InputError(f"{where}: header_row is {header_row}, but that line is empty. Correct it.")
+    first = _first_data(rows, filled)
+    above = [i for i in filled if i < first]
+    if header_row is None and not above:
+        # Some programs write the names as a comment.
+        above = [i for i in range(first) if len(rows[i]) == len(rows[first]) and any(rows[i])][-1:]
+        if not above:
+            raise InputError(f"{where}: has no row of column names above its data. Add one.")
+    line = _names_row(rows, above) if header_row is None else header_row - 1
+    names = _names(rows, line)
+    below = next((i for i in filled if line < i < first and _is_units(rows[i])), None)
+    units = {} if below is None else dict(zip(names, (c.strip("[]() ") for c in rows[below]), strict=False))
+    return Header(names, (below or line) + 1, {name: unit for name, unit in units.items() if unit}, offset)
+
+
+def _is_remark(row: Sequence[str]) -> bool:
+    return row[0].startswith(("```", "//")) or row[0].startswith("#") and row[0] not in ("#", "#N/A")
+
+
+def _open_meteo_block(rows: Rows) -> tuple[int, int | None]:
+    """Open-Meteo puts the place and one fixed UTC offset in a small table above the data."""
+    for i, row in enumerate(rows[:-1][:10]):
+        keys = [fold(cell) for cell in row]
+        if "utcoffsetseconds" in keys and "time" not in keys:
+            starts = [j for j in range(i + 1, len(rows)) if "time" in map(fold, rows[j])]
+            details = next((other for other in rows[i + 1 :] if any(other)), [])
+            offset = dict(zip(keys, details, strict=False)).get("utcoffsetseconds", "").split(".")[0]
+            if starts and offset.lstrip("-").isdigit():
+                return starts[0], int(offset)
+    return 0, None
+
+
+def _first_data(rows: Rows, filled: list[int]) -> int:
+    stamps = {i: {k for k, cell in enumerate(rows[i]) if looks_like_stamp(cell)} for i in filled}
+    numbers = {i: {k for k, cell in enumerate(rows[i]) if looks_like_number(cell)} for i in filled}
+    stamp_counts = Counter(k for i in filled for k in stamps[i])
+    counts = Counter(k for i in filled for k in numbers[i])
+    most = max(counts.values(), default=0)
+    numeric = {k for k, seen in counts.items() if seen > most / 2}
+    if stamp_counts and (top := stamp_counts.most_common(1)[0])[1] > most / 2:
+        is_row = {i: top[0] in stamps[i] for i in filled}
+        sure = [i for i in filled if is_row[i] and numbers[i] & numeric] or [i for i in filled if is_row[i]]
+    elif numeric:
+        is_row = {i: min(numeric) in numbers[i] for i in filled}
+        sure = [i for i in filled if is_row[i] and len(numbers[i] & numeric) > len(numeric) / 2] or filled
+    else:
+        return len(rows)
+    position = filled.index(sure[0])
+    # Rows above may be data with no readable value, or with a damaged time.
+    while position and (is_row[filled[position - 1]] or position > 1 and _is_damaged(rows, filled, position)):
+        position -= 1
+    return filled[position]
+
+
+def _is_damaged(rows: Rows, filled: list[int], position: int) -> bool:
+    """Whether the row above `position` is mostly numbers, with another as wide above it to give the names."""
+    row, higher = rows[filled[position - 1]], rows[filled[position - 2]]
+    width = sum(map(bool, row))
+    return 2 * sum(map(looks_like_number, row)) >= width and sum(map(bool, higher)) >= width
+
+
+def _is_units(row: Sequence[str]) -> bool:
+    cells = [cell for cell in row if cell]
+    units = sum(bool(conversion(cell.strip("[]() "))) or cell[0] in "[(" or cell == "-" for cell in cells)
+    return units >= max(1, (len(cells) - 1) / 2)
+
+
+def _names_row(rows: Rows, above: list[int]) -> int:
+    """The last row above the data that is not units, or a narrow remark."""
+    width = {i: sum(map(bool, rows[i])) for i in above[-3:]}
+    widest = max(width.values())
+    wide = [i for i in width if width[i] > widest / 2 or i == above[-1] and width[i] > 1]
+    return next((i for i in reversed(wide) if not _is_units(rows[i])), wide[0])
+
+
+def _names(rows: Rows, line: int) -> list[str]:
+    names = [cell.lstrip("#").strip() for cell in rows[line]]
+    given = [fold(name) for name in names if name]
+    if line and len(set(given)) < len(given) and sum(map(bool, rows[line - 1])) > 1:
+        # Repeated names under a row of groups, where a merged cell fills only its first column.
+        group = ""
+        for k, name in enumerate(names):
+            group = (rows[line - 1][k] if k < len(rows[line - 1]) else "") or group
+            names[k] = f"{group} {name}" if name and given.count(fold(name)) > 1 else name
+    return unique_names(names)

@@ -1,0 +1,80 @@
+"""Local clock readings as UTC, across clock changes."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from hptwin.sources.tables.cells import Cells
+from hptwin.sources.tables.stamps import NAT
+
+_MEND = 'Set timezone to the zone of the stamps, such as "UTC" or "Europe/Copenhagen" (--timezone for hptwin read).'
+
+
+def to_utc(
+    cells: Cells, clock: np.ndarray, zone: str, series: np.ndarray, values: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """`series` numbers each row's tag, and `values` gives rows' numbers. NaT for an empty, skipped hour."""
+    if zone == "UTC":
+        return clock
+    utc = _localise(clock, zone, "NaT")
+    rows = np.flatnonzero(np.isnat(utc) & ~np.isnat(clock))
+    summer, winter = (_localise(clock[rows], zone, np.full(len(rows), first)) for first in (True, False))
+    early, late = np.minimum(summer, winter), np.maximum(summer, winter)
+    skipped = rows[np.isnat(early)]
+    if (used := skipped[~np.isnan(values(skipped)).all(axis=1)]).size:
+        raise cells.fault(
+            used[0],
+            f"{clock[used[0]].item():%Y-%m-%d %H:%M} does not exist in {zone}, where the clock skips that hour. "
+            f'{_MEND} A logger that stays on Central European winter time is "Etc/GMT-1".',
+        )
+    steps = np.diff(clock[~np.isnat(clock)]).astype(int)
+    forward = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
+    repeated = pd.DataFrame({"series": series[rows], "day": clock[rows].astype("M8[D]")})[~np.isnat(early)]
+    for _, group in repeated.groupby(["series", "day"]):
+        part = group.index.to_numpy()[::forward]
+        second = _second_pass(clock[rows[part]], values(rows[part]))
+        utc[rows[part]] = np.where(second, late[part], early[part])
+        if not second.any() and len(steps) and rows[part[-1]] not in (0, len(clock) - 1):
+            note = (
+                f"{cells.where}: the hour that {zone} repeats on {clock[rows[part[0]]].item():%Y-%m-%d} is "
+                "there only once. It is taken as the first of the two."
+            )
+            cells.notes += [note] * (note not in cells.notes)
+    return utc
+
+
+def _localise(clock: np.ndarray, zone: str, ambiguous: object) -> np.ndarray:
+    local = pd.DatetimeIndex(clock).tz_localize(zone, ambiguous=ambiguous, nonexistent="NaT")  # type: ignore[arg-type]
+    return np.array(local.tz_convert(None), dtype="M8[us]") if len(clock) else np.full(0, NAT)
+
+
+def _second_pass(clock: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Which rows of a repeated hour, oldest first, were logged after the clock went back."""
+    back = np.flatnonzero(np.diff(clock).astype(int) < 0)
+    if len(back) == 1:
+        return np.arange(len(clock)) > back[0]
+    # Hourly, sorted or copied rows: a stamp's first row and its copies are the first pass. If every row
+    # of the stamp is the same, both passes had that value.
+    second = np.zeros(len(clock), dtype=bool)
+    for stamp in np.unique(clock):
+        rows = np.flatnonzero(clock == stamp)
+        other = ~np.isclose(values[rows], values[rows[0]], rtol=0, atol=0, equal_nan=True).all(axis=1)
+        second[rows] = other if other.any() else np.arange(len(rows)) > 0
+    return second
+
+
+def check_not_local(cells: Cells, clock: np.ndarray, series: np.ndarray) -> None:
+    """With no zone given, stamps are taken as UTC. Refuse those that show a European or American clock change."""
+    index = pd.DatetimeIndex(clock)
+    rows = np.flatnonzero((index.dayofweek == 6) & (index.hour <= 4) & np.isin(index.month, (4, 10, 11)))
+    night = pd.DataFrame({"series": series[rows], "clock": clock[rows]}, index=rows)
+    twice = night[night.duplicated()]
+    for day, group in twice.groupby(twice["clock"].dt.date):
+        changes = day.day > 24 if day.month == 10 else day.day <= 7  # type: ignore[attr-defined]
+        if changes and group["clock"].dt.hour.nunique() == 1:
+            raise cells.fault(
+                group.index[0],
+                f"{group['clock'].iloc[0]:%Y-%m-%d %H:%M} comes twice, as in local time when the clock goes back. {_MEND}",
+            )
+    cells.warnings.append(f"{cells.where}: the stamps name no time zone, so they are taken as UTC. {_MEND}")

@@ -1,0 +1,138 @@
+"""Numbers, however they are spelled. Text is missing, never zero."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hptwin.plant.data_units import conversion
+from hptwin.sources.tables.cells import Cells, is_text, shorten
+
+_NUMBER = re.compile(
+    r"(?P<open>\()?(?P<sign>[-+])? ?[€$£]? ?(?P<digits>\d(?:[\d.,]|[ '’](?=\d{3}))*|[.,]\d+)(?P<power>[eE][-+]?\d+)?"
+    r"(?P<minus>-)?(?(open)\))(?: ?(?P<unit>[^\d\s.,:/+-].{0,11}))?"
+)
+_EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_WELL_FORMED = {
+    ".": re.compile(r"(\d*|[1-9]\d{0,2}([, '’]\d{3})+)(\.\d*)?"),
+    ",": re.compile(r"(\d*|[1-9]\d{0,2}([. '’]\d{3})+)(,\d*)?"),
+}
+#: Ways to write "no value" that need no warning.
+_BLANKS = {"", "-", "--", "nan", "na", "n/a", "n/e", "null", "none", "nat", "\\n"}
+_HEAD = 200
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: np.ndarray
+    #: The rows that hold something else, and what each holds.
+    text_rows: np.ndarray
+    texts: np.ndarray
+    #: The unit typed beside the numbers.
+    unit: str | None = None
+
+
+def _parts(cell: str) -> re.Match[str] | None:
+    text = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-").strip().lstrip("'")
+    match = _NUMBER.fullmatch(text.removeprefix('="').removesuffix('"'))
+    return (
+        match if match and (not match["unit"] or match["unit"] == "€" or conversion(match["unit"])) else None
+    )
+
+
+def looks_like_number(cell: str) -> bool:
+    match = _parts(cell)
+    return bool(match and any(form.fullmatch(match["digits"]) for form in _WELL_FORMED.values()))
+
+
+def _own_mark(match: re.Match[str]) -> str | None:
+    """The decimal mark that a number shows by itself: none for 12 or 1,234."""
+    fits = [mark for mark, form in _WELL_FORMED.items() if form.fullmatch(match["digits"])]
+    if len(fits) == 2 and match["power"]:
+        return next((mark for mark in fits if mark in match["digits"]), None)
+    return fits[0] if len(fits) == 1 else None
+
+
+def _vote(cells: Iterable[str | None]) -> str | None:
+    marks = (_own_mark(match) for cell in cells if cell and (match := _parts(cell)))
+    votes = list(islice(filter(None, marks), 21))
+    return max(votes, key=votes.count) if votes else None
+
+
+def file_mark(cells: Cells, names: Iterable[str]) -> str | None:
+    """The decimal mark that the first rows show."""
+    heads = [cells.columns[name][:_HEAD].to_pylist() for name in names if is_text(cells.columns[name])]
+    return _vote(cell for row in zip(*heads, strict=True) for cell in row)
+
+
+def read_numbers(cells: Cells, name: str, decimal: str | None, usual: str | None) -> Numbers:
+    """`decimal` is the user's setting, and `usual` the mark of the file's other columns."""
+    column = cells.columns[name]
+    if not is_text(column):
+        return _plain(column)
+    mark = decimal or _vote(column[:_HEAD].to_pylist()) or usual
+    try:
+        if mark == "." or mark is None and cells.point_is_decimal:
+            return _plain(column)
+    except pa.ArrowInvalid:
+        pass
+    return _spelled(cells, name, mark)
+
+
+def _plain(column: Any) -> Numbers:
+    values = np.asarray(pc.cast(column, pa.float64(), safe=False))
+    rows = np.flatnonzero(np.isinf(values))
+    if len(rows):
+        values = np.where(np.isinf(values), np.nan, values)
+    return Numbers(values, rows, np.full(len(rows), "inf", dtype=object))
+
+
+def _spelled(cells: Cells, name: str, mark: str | None) -> Numbers:
+    """Each distinct cell is read once: the plain ones by Arrow, and the rest one by one."""
+    encoded = pc.dictionary_encode(pc.fill_null(cells.columns[name], "")).combine_chunks()
+    codes, distinct = np.asarray(encoded.indices), pc.utf8_trim_whitespace(encoded.dictionary)
+    mark = mark or _vote(cell.as_py() for cell in distinct)
+    is_plain = pc.match_substring_regex(distinct, rf"^-?\d{{1,30}}{f'([{mark}][0-9]+)?' if mark else ''}$")
+    values = np.array(
+        pc.cast(pc.replace_substring(pc.if_else(is_plain, distinct, None), ",", "."), "float64")
+    )
+    texts = np.full(len(distinct), "", dtype=object)
+    first = next(filter(None, map(_parts, distinct[:_HEAD].to_pylist())), None)
+    unit = first["unit"] if first else None
+    others = np.flatnonzero(~np.asarray(is_plain))
+    for position, cell in zip(others, distinct.take(others).to_pylist(), strict=True):
+        match = _parts(cell)
+        if match and match["unit"] in (None, unit):
+            own = _own_mark(match) or mark
+            if own is None and _EITHER.fullmatch(match["digits"]):
+                own = _settle(cells, name, int(np.argmax(codes == position)), match["digits"])
+            values[position] = _value(match, own or ".")
+        if not np.isfinite(values[position]) and cell.lower() not in _BLANKS:
+            values[position], texts[position] = np.nan, shorten(cell)
+    rows = np.flatnonzero((texts != "")[codes])
+    return Numbers(values[codes], rows, texts[codes[rows]], unit)
+
+
+def _settle(cells: Cells, name: str, row: int, digits: str) -> str:
+    if "." in digits and cells.point_is_decimal:
+        return "."
+    whole = re.sub(r"\D", "", digits)
+    raise cells.fault(
+        row,
+        f'"{digits}" in "{name}" may be {whole} or {int(whole) / 1000}, and no other number shows the decimal '
+        'mark. Set decimal = "." or "," (--decimal for hptwin read).',
+    )
+
+
+def _value(match: re.Match[str], mark: str) -> float:
+    if not _WELL_FORMED[mark].fullmatch(match["digits"]):
+        return np.nan
+    digits = re.sub(rf"[^\d{mark}]", "", match["digits"]).replace(",", ".")
+    negative = match["sign"] == "-" or match["open"] or match["minus"]
+    return float(digits + (match["power"] or "")) * (-1 if negative else 1)

@@ -1,0 +1,232 @@
+"""From cells to a table of numbers by UTC time."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hptwin.errors import InputError
+from hptwin.plant.data_sources import Layout
+from hptwin.sources.limits import refuse_cells
+from hptwin.sources.names import fold
+from hptwin.sources.table import PRICE, Table, empty_table, gather, rejections, utc_index, when
+from hptwin.sources.tables.cells import Cells
+from hptwin.sources.tables.local_time import check_not_local, to_utc
+from hptwin.sources.tables.numbers import file_mark, read_numbers
+from hptwin.sources.tables.price_exports import take_prices
+from hptwin.sources.tables.stamps import Stamps
+from hptwin.sources.tables.tags import Tags, take_quality, take_tags
+from hptwin.sources.tables.time_column import take_time
+
+#: For each column, the rows that were left out and the cause of each.
+Faults = list[tuple[str, np.ndarray, object]]
+_NEVER_ALL_ZERO = re.compile(r"temp|press|^t_|_c$|°c|_bar[ag]?$")
+_CONFLICT = 'rows for the same time disagree (duplicates = "first", "last" or "mean" settles it)'
+
+
+def to_table(cells: Cells, layout: Layout, default_zone: str | None) -> Table:
+    """`default_zone` is for stamps whose zone neither the file nor the layout gives."""
+    if not len(cells.lines):
+        return empty_table()
+    stamps, named_end = take_time(cells, layout)
+    prices = take_prices(cells, layout)
+    if prices is not None:
+        cells.keep(prices)
+        stamps = stamps[prices]
+    tags = take_tags(cells, layout, stamps.clock) if prices is None else None
+    values, faults = _numbers(cells, layout, take_quality(cells, layout))
+    if tags is None:
+        _reject_dead_rows(values, faults)
+    utc = _instants(cells, stamps, tags, values, layout.timezone, default_zone)
+    parts = [
+        _part(utc, rows, values, faults, names, layout, cells.where)
+        for rows, names in _series(tags, values, utc)
+    ]
+    refuse_cells(sum(len(part.frame) for part in parts) if tags else 0, len(parts), cells.where)
+    frames = [part.frame for part in parts] or [empty_table().frame]
+    frame = frames[0] if len(frames) == 1 else pd.concat(frames, axis=1, sort=True)
+    at_end = layout.stamp == "end" or layout.stamp is None and _says_end(cells, frame, named_end, layout)
+    return Table(
+        frame.dropna() if prices is not None and PRICE in frame else frame,
+        tuple(cells.warnings),
+        tuple(cells.notes),
+        gather([part.rejected for part in parts]),
+        {name: unit for name, unit in cells.units.items() if name in frame},
+        at_end,
+    )
+
+
+def _says_end(cells: Cells, frame: pd.DataFrame, named_end: bool, layout: Layout) -> bool:
+    past_hour = sum("past1h" in name for name in frame) > len(frame.columns) / 2  # DMI's hourly values
+    if found := (named_end or past_hour) and not layout.on_change:
+        cells.notes.append(
+            f"{cells.where}: its names show that each stamp is the end of an interval, so times are moved "
+            'to the start. If that is wrong, set stamp = "start".'
+        )
+    return found
+
+
+def _numbers(
+    cells: Cells, layout: Layout, bad: dict[str, np.ndarray]
+) -> tuple[dict[str, np.ndarray], Faults]:
+    values: dict[str, np.ndarray] = {}
+    faults: Faults = []
+    usual, words = file_mark(cells, cells.columns), []
+    for name in list(cells.columns):
+        numbers = read_numbers(cells, name, layout.decimal, usual)
+        del cells.columns[name]  # frees its text
+        column, blank = numbers.values, np.isnan(numbers.values).all()
+        if blank and re.fullmatch(r"column_\d+", name):
+            continue
+        if blank and len(numbers.texts) and (values or cells.columns) and "value" not in name:
+            words.append(f'"{name}"')
+            continue
+        faults.append((name, numbers.text_rows, 'the cell holds "' + numbers.texts + '", not a number'))
+        for rows, cause in (
+            (bad.get(name), "the quality flag is not good"),
+            (np.isin(column, layout.missing_values) if layout.missing_values else None, "of missing_values"),
+        ):
+            if rows is not None:
+                faults.append((name, np.setdiff1d(np.flatnonzero(rows), numbers.text_rows), cause))
+                column = np.where(rows, np.nan, column)
+        values[name] = column
+        if numbers.unit:
+            cells.units[name] = numbers.unit
+    if words:
+        cells.notes.append(f"{cells.where}: left out, with text and no numbers: {', '.join(words)}.")
+    if not values:
+        raise InputError(
+            f"{cells.where}: has times, but no column of numbers. Check the export, or set separator."
+        )
+    return values, faults
+
+
+def _reject_dead_rows(values: dict[str, np.ndarray], faults: Faults) -> None:
+    """A logger that has lost its controller writes zeros. A plant that has stopped still has temperatures."""
+    if sum(bool(_NEVER_ALL_ZERO.search(name)) for name in values) < 3:
+        return
+    rows = np.flatnonzero(next(iter(values.values())) == 0)
+    for column in values.values():
+        rows = rows[column[rows] == 0]
+    for name in values if len(rows) else ():
+        values[name] = values[name].copy()
+        values[name][rows] = np.nan
+        faults.append(
+            (name, rows, "the whole row is zero, temperatures too, as from a dead sensor or logger")
+        )
+
+
+def _instants(
+    cells: Cells,
+    stamps: Stamps,
+    tags: Tags | None,
+    values: dict[str, np.ndarray],
+    zone: str | None,
+    default_zone: str | None,
+) -> np.ndarray:
+    offset = stamps.offset
+    if cells.utc_offset_s is not None:
+        offset = np.where(np.isnan(offset), cells.utc_offset_s, offset)
+    utc, naive = stamps.clock - np.nan_to_num(offset).astype("m8[s]"), np.isnan(offset)
+    if not naive.any():
+        return utc
+    series = tags.codes if tags else np.zeros(len(utc), dtype=int)
+    clock = np.where(naive, stamps.clock, np.datetime64("NaT", "us"))
+    if not (zone := cells.timezone or zone):
+        if zone := default_zone:
+            cells.notes.append(f"{cells.where}: the stamps name no time zone, so they are taken as {zone}.")
+        else:
+            check_not_local(cells, clock, series)
+    local = to_utc(
+        cells, clock, zone or "UTC", series, lambda rows: np.array([v[rows] for v in values.values()]).T
+    )
+    return np.where(naive, local, utc)
+
+
+def _series(
+    tags: Tags | None, values: dict[str, np.ndarray], utc: np.ndarray
+) -> list[tuple[np.ndarray | None, dict[str, str]]]:
+    """For each tag, its rows and what its columns will be called. A wide table is one, with None for all."""
+    timed = ~np.isnat(utc)
+    if tags is None:
+        return [(None if timed.all() else np.flatnonzero(timed), {name: name for name in values})]
+    whole = next((name for name in values if fold(name) == "intvalue"), None)
+    if whole and len(values) == 2:  # Ignition fills the column of the tag's type
+        integers, name = values.pop(whole), next(iter(values))
+        values[name] = np.where(np.isnan(values[name]), integers, values[name])
+    groups = pd.Series(np.arange(len(utc)))[timed].groupby(tags.codes[timed])
+    return [
+        (rows.to_numpy(), {name: tag if len(values) == 1 else f"{tag}.{name}" for name in values})
+        for code, rows in groups
+        if (tag := tags.names[int(code)]) and not tag.startswith("$rt_")  # type: ignore[call-overload]
+    ]
+
+
+def _part(
+    utc: np.ndarray,
+    rows: np.ndarray | None,
+    values: dict[str, np.ndarray],
+    faults: Faults,
+    names: dict[str, str],
+    layout: Layout,
+    where: str,
+) -> Table:
+    chosen = slice(None) if rows is None else rows
+    columns = {new: values[old][chosen] for old, new in names.items()}
+    rejected = []
+    for name, bad, cause in faults:
+        if len(bad) and name in names:
+            own = slice(None) if rows is None else np.isin(bad, rows)
+            causes = cause[own] if isinstance(cause, np.ndarray) else cause
+            rejected.append(rejections(utc_index(utc[bad[own]]), names[name], causes))
+    frame = pd.DataFrame(columns, index=utc_index(utc[chosen]), copy=False)
+    return _in_order(Table(frame, rejected=gather(rejected)), layout, where)
+
+
+def _in_order(table: Table, layout: Layout, where: str, *, strict: bool = True) -> Table:
+    """Oldest first, with one row for each time. Copies merge; rows that disagree follow `duplicates`."""
+    frame = table.frame
+    if not frame.index.is_monotonic_increasing:
+        frame = (frame[::-1] if frame.index.is_monotonic_decreasing else frame).sort_index(kind="stable")
+    if frame.index.is_unique:
+        return replace(table, frame=frame)
+    repeated = frame.index.duplicated(keep=False)
+    groups = frame[repeated].groupby(level=0)
+    if layout.duplicates != "missing":
+        merged, rejected = groups.agg(layout.duplicates), table.rejected
+    else:
+        low, high = groups.min(), groups.max()
+        clash = (high - low) > 1e-6 * high.abs()  # a copy may have been saved with fewer digits
+        if strict and clash.any(axis=1).sum() > max(2, 0.5 * frame.index.nunique()):
+            raise InputError(
+                f"{where}: most times come more than once with different values, first {when(clash.any(axis=1).idxmax())}. "
+                "If a column says which series a row belongs to, set tag_column (--tag-column for hptwin read). "
+                'If the stamps have lost their seconds, set duplicates = "mean" (--duplicates).'
+            )
+        merged = groups.first().mask(clash)
+        rejected = gather([table.rejected, *(rejections(clash.index[clash[n]], n, _CONFLICT) for n in clash)])
+    return replace(table, frame=pd.concat([frame[~repeated], merged]).sort_index(), rejected=rejected)
+
+
+def join(tables: Sequence[Table], layout: Layout, where: str) -> Table:
+    """One table from the files of a folder, or the pages of an answer, which may overlap."""
+    filled = [table for table in tables if len(table.frame.columns)]
+    if len(filled) < 2:
+        return filled[0] if filled else empty_table()
+    units: dict[str, str] = {}
+    for name, unit in (item for table in filled for item in table.units.items()):
+        if units.setdefault(name, unit) != unit:
+            raise InputError(f'{where}: "{name}" is in both {units[name]} and {unit}. Export it in one unit.')
+    if len({table.stamped_at_end for table in filled}) > 1:
+        raise InputError(f"{where}: some parts are stamped at the start and some at the end. Set stamp.")
+    whole = Table(
+        pd.concat([table.frame for table in filled]),
+        tuple(dict.fromkeys(text for table in filled for text in table.warnings)),
+        tuple(dict.fromkeys(text for table in filled for text in table.notes)),
+        gather([table.rejected for table in filled]),
+        units,
+        filled[0].stamped_at_end,
+    )
+    return _in_order(whole, layout, where, strict=False)
