@@ -125,8 +125,8 @@ def _window(
 
 
 def _plausible(values: pd.Series, origin: str, warnings: list[str]) -> pd.Series:
-    air = values.name == AIR
-    wrong = (values.abs() > 60) if air else (values < 0) | np.isinf(values)
+    air, signed = values.name == AIR, not str(values.name).endswith("_kw")
+    wrong = (values.abs() > 60) if air else np.isinf(values) | ((values < 0) & (not signed))
     if wrong.any():
         first = f"first {values[wrong].iloc[0]:g} at {values.index[wrong][0]:%Y-%m-%d %H:%M} UTC"
         fault = f"{origin}: {values.name} has {wrong.sum()} impossible values ({first})."
