@@ -1,11 +1,155 @@
 """What the plant file says of cleaning."""
 
-from hptwin.plant.base import Model
+from datetime import date, time, timedelta
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from hptwin.plant.base import Duration, Model, Moment, NonNegative, Positive, TimeOfDay, format_duration
+from hptwin.plant.equipment import Outage
+from hptwin.plant.grid import DAY, local_instant
+
+if TYPE_CHECKING:
+    from hptwin.plant.plant import Plant
+
+WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_FULL_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_GROUPS = {"all": WEEKDAYS, "weekdays": WEEKDAYS[:5], "weekends": WEEKDAYS[5:]}
+#: How long a cleaning takes unless the plant file says.
+USUAL_DURATION = timedelta(hours=8)
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _days(value: Any) -> Any:
+    words = [str(word).strip().lower() for word in _listed(value)]
+    return [day for word in words for day in _GROUPS.get(word, [word[:3] if word in _FULL_NAMES else word])]
+
+
+def _day_alone(value: Any) -> Any:
+    """A date with no time stays a date, so that `start_time` applies to it."""
+    if isinstance(value, str) and len(value.strip()) == 10:
+        try:
+            return {"day": date.fromisoformat(value.strip())}
+        except ValueError:
+            pass
+    if isinstance(value, dict | Booking):
+        return value
+    return {"day": value} if type(value) is date else {"at": value}
+
+
+class Booking(Model):
+    """When a cleaning starts: on a day, or at an instant."""
+
+    day: date | None = None
+    at: Moment | None = None
+    #: Replaces the unit's usual duration.
+    duration: Duration | None = None
+
+    @model_validator(mode="after")
+    def _one_start(self) -> Self:
+        if (self.day is None) == (self.at is None):
+            raise ValueError(
+                'give either day or at, or write the entry as "2026-03-10" or "2026-03-10T08:00".'
+            )
+        if self.day and not 1900 <= self.day.year <= 2200:
+            raise ValueError(f"{self.day} is not between the years 1900 and 2200. Check the year.")
+        if self.duration is not None and not self.duration:
+            raise ValueError('duration is zero. Try "8h".')
+        return self
+
+
+Bookings = Annotated[tuple[Annotated[Booking, BeforeValidator(_day_alone)], ...], BeforeValidator(_listed)]
 
 
 class UnitCleaning(Model):
     """The `cleaning` table of one heat pump."""
 
+    #: Chemicals and labour for one cleaning. The cost of the stop itself is worked out.
+    cost: NonNegative | None = None
+    duration: Duration | None = None
+    #: The fouling that a cleaning leaves. By default, what the past ones left.
+    leaves_k_per_kw: Annotated[NonNegative, Field(le=1)] | None = None
+    #: Cleanings that have been made, where the log may not show them.
+    done: Bookings = ()
+    #: Cleanings that are booked. Each is an outage in the schedule.
+    confirmed: Bookings = ()
+    #: The two rules of thumb that the plan is compared with. By default they follow the unit's past.
+    interval: Duration | None = None
+    threshold_bar: Positive | None = None
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.duration is not None and not timedelta(0) < self.duration <= 14 * DAY:
+            raise ValueError(
+                f'duration "{format_duration(self.duration)}" must be above zero and at most 14 days.'
+            )
+        if self.interval is not None and self.interval < DAY:
+            raise ValueError(f'interval "{format_duration(self.interval)}" is under a day. Try "60d".')
+        return self
+
+
+class Blocked(Model):
+    """Local days, both included, on which no unit may be cleaned."""
+
+    start: date
+    end: date
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.end < self.start:
+            raise ValueError(f"end ({self.end}) is before start ({self.start}). Swap them.")
+        return self
+
 
 class CleaningRules(Model):
     """The plant's [cleaning] table."""
+
+    horizon: Duration = timedelta(days=180)
+    #: The most heat pumps that may be down on one day, other outages included.
+    max_down: Annotated[int, Field(ge=1)] = 1
+    #: The days on which a cleaning may start.
+    days: Annotated[
+        tuple[Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"], ...], BeforeValidator(_days)
+    ] = WEEKDAYS  # type: ignore[assignment]
+    on_holidays: bool = True
+    blocked: tuple[Blocked, ...] = ()
+    start_time: TimeOfDay = time(8)
+    #: The least time from the advice to the cleaning.
+    notice: Duration = timedelta(0)
+    #: The spot price expected over the coming months. By default it follows the spot_price signal.
+    spot_per_mwh: float | None = None
+    #: The cost of heat or cooling that the plant's own units cannot make.
+    backup_per_mwh: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if not 30 * DAY <= self.horizon <= 366 * DAY:
+            raise ValueError(f'horizon "{format_duration(self.horizon)}" must be 30 to 366 days. Try "180d".')
+        if self.notice >= self.horizon:
+            raise ValueError("notice is as long as the horizon. Shorten it, or lengthen the horizon.")
+        if not self.days:
+            raise ValueError('days is empty, so no cleaning could be planned. Try "weekdays".')
+        return self
+
+
+def cleaning_outages(plant: "Plant", name: str, bookings: tuple[Booking, ...]) -> list[Outage]:
+    """The periods that some of a unit's cleanings take, in the order of time."""
+    usual, outages = plant.heat_pumps[name].cleaning.duration or USUAL_DURATION, []
+    for booking in bookings:
+        start = booking.at or local_instant(
+            booking.day or date.min, plant.cleaning.start_time, plant.timezone
+        )
+        outages.append(Outage(start=start, end=start + (booking.duration or usual), reason="cleaning"))
+    return sorted(outages, key=lambda outage: outage.start)
+
+
+def with_cleaning_outages(plant: "Plant") -> "Plant":
+    """The plant with each confirmed cleaning as an outage. Applying it again changes nothing."""
+    for name, unit in plant.heat_pumps.items():
+        for outage in cleaning_outages(plant, name, unit.cleaning.confirmed):
+            if outage not in plant.heat_pumps[name].outages:
+                plant = plant.with_outage(name, outage)
+    return plant
