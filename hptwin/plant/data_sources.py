@@ -5,7 +5,7 @@ import re
 from datetime import timedelta
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from hptwin.plant.base import Duration, FilePath, Model, Timezone
 from hptwin.plant.data_secrets import Address, Fields, Secret, WebAddress
@@ -109,6 +109,14 @@ class SqlSource(Layout, Remote):
     time_type: Literal["datetime", "text", "epoch_s", "epoch_ms"] = "datetime"
     chunk: Span = timedelta(days=31)
 
+    @field_validator("url")
+    @classmethod
+    def _beside_file(cls, url: str | Secret, info: ValidationInfo) -> str | Secret:
+        """A SQLite file's path is relative to the plant file, as every other path is."""
+        if isinstance(url, str) and url.startswith("sqlite:///") and "?" not in url and info.context:
+            return f"sqlite:///{info.context['folder'] / url.removeprefix('sqlite:///')}"
+        return url
+
     @model_validator(mode="after")
     def _one_request(self) -> Self:
         if (self.table is None) == (self.query is None):
@@ -117,6 +125,8 @@ class SqlSource(Layout, Remote):
             raise ValueError('table needs time_column. Add it, such as time_column = "time".')
         if self.query and not all(re.search(rf"(?<!:):{name}\b", self.query) for name in ("start", "end")):
             raise ValueError('query must use :start and :end, as in "WHERE time >= :start AND time < :end".')
+        if self.query and not re.match(r"(\s|--.*\n|\()*(select|with)\b", self.query, re.IGNORECASE):
+            raise ValueError("query must start with SELECT or WITH, as hptwin only reads.")
         return self
 
 

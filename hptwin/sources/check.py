@@ -16,14 +16,16 @@ from hptwin.plant.data_units import own_unit
 from hptwin.plant.plant import Plant
 from hptwin.sources import clock
 from hptwin.sources.archive import Archive, MemoryArchive
+from hptwin.sources.draft import add_feed, new_draft
 from hptwin.sources.files import load_files
 from hptwin.sources.intervals import lengths, moment
 from hptwin.sources.kinds import Kind, kind_of
 from hptwin.sources.loading import Context
 from hptwin.sources.logs import read_log
 from hptwin.sources.secrets import redact
-from hptwin.sources.signals import RECENT, add_feed, new_draft, read_signal
+from hptwin.sources.signals import read_signal
 from hptwin.sources.table import count, micros, when
+from hptwin.sources.verdict import RECENT
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,13 @@
 """What was known when."""
 
 from datetime import time, timedelta
+from time import sleep
 
 import pandas as pd
 
 from hptwin.plant.grid import DAY, local_instant
+
+__all__ = ["is_live", "now", "prices_known_until", "sleep"]
 
 _MARKET_ZONE = "Europe/Brussels"
 _PUBLISHED_AT = time(13)

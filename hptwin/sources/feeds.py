@@ -60,11 +60,12 @@ class Columns:
     known_until: pd.Timestamp | None
     place: str
     remarks: Remarks
+    longest: timedelta | None = None
 
     def raw(self, column: str, *, sensed: bool = True) -> Intervals:
         if column not in self.table.frame:
             return _NOTHING
-        found = to_intervals(self.table, column, self.layout, self.known_until)
+        found = to_intervals(self.table, column, self.layout, self.known_until, self.longest)
         if sensed and (dead := dead_codes(found.value)).any():
             self.remarks.rejected.append(
                 rejections(utc_index(found.start[dead]), column, DEAD.format(found.value[dead][0]))

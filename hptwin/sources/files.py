@@ -29,7 +29,7 @@ from hptwin.sources.tables.series import join
 
 __all__ = ["Table", "find_column", "load_files", "read_file", "read_table"]
 
-_SUFFIXES = (
+SUFFIXES = (
     ".csv",
     ".tsv",
     ".txt",
@@ -112,7 +112,7 @@ def _files(path: Path) -> tuple[tuple[Path, int, int], ...]:
     """Each file that `path` means, with its size and the time of its last change."""
     try:
         if path.is_dir():
-            found = [file for file in path.rglob("*") if file.suffix.lower() in _SUFFIXES]
+            found = [file for file in path.rglob("*") if file.suffix.lower() in SUFFIXES]
         elif not path.exists() and any(mark in str(path) for mark in "*?"):
             found = [Path(name) for name in glob.glob(str(path).replace("[", "[[]"), recursive=True)]  # noqa: PTH207
         else:

@@ -68,9 +68,16 @@ def _low_median(windows: np.ndarray) -> np.ndarray:
 
 
 def to_intervals(
-    table: Table, column: str, layout: Layout, known_until: pd.Timestamp | None = None
+    table: Table,
+    column: str,
+    layout: Layout,
+    known_until: pd.Timestamp | None = None,
+    longest: timedelta | None = None,
 ) -> Intervals:
-    """A column's values that had ended by `known_until`. Nothing later has any effect on them."""
+    """A column's values that had ended by `known_until`. Nothing later has any effect on them.
+
+    Rows further apart than `longest` are taken to have gaps between them, unless the layout says otherwise.
+    """
     stamps, values = micros(table.frame.index), table.frame[column].to_numpy(float)
     present = ~np.isnan(values)
     if len(table.rejected):  # a rejected value still shows the step, and ends a held value
@@ -80,23 +87,23 @@ def to_intervals(
     stamps, values = stamps[present], values[present]
     if layout.on_change:
         last = limit if known_until is not None else stamps[-1:] + lengths(stamps)[-1:]
-        found = Intervals(
-            stamps, np.minimum(np.r_[stamps[1:], last][: len(stamps)], stamps + us(layout.max_hold)), values
-        )
+        ends = np.minimum(np.r_[stamps[1:], last][: len(stamps)], stamps + us(layout.max_hold))
+        found = Intervals(stamps, ends, values)
     elif table.stamped_at_end:
-        found = Intervals(stamps - _lengths(-stamps[::-1], layout)[::-1], stamps, values)
+        found = Intervals(stamps - _lengths(-stamps[::-1], layout, longest)[::-1], stamps, values)
     else:
-        found = Intervals(stamps, stamps + _lengths(stamps, layout), values)
+        found = Intervals(stamps, stamps + _lengths(stamps, layout, longest), values)
         while len(found) and found.end[-1] > limit:
             stamps, values = stamps[:-1], values[:-1]
-            found = Intervals(stamps, stamps + _lengths(stamps, layout), values)
+            found = Intervals(stamps, stamps + _lengths(stamps, layout, longest), values)
     return found[~np.isnan(found.value)]
 
 
-def _lengths(stamps: np.ndarray, layout: Layout) -> np.ndarray:
-    if layout.interval is None:
-        return lengths(stamps)
-    return np.minimum(us(layout.interval), np.r_[np.diff(stamps), us(layout.interval)][: len(stamps)])
+def _lengths(stamps: np.ndarray, layout: Layout, longest: timedelta | None = None) -> np.ndarray:
+    if layout.interval is not None:
+        return np.minimum(us(layout.interval), np.r_[np.diff(stamps), us(layout.interval)][: len(stamps)])
+    found = lengths(stamps)
+    return found if longest is None else np.where(found > _JITTER * us(longest), us(longest), found)
 
 
 def starts_of(table: Table, layout: Layout) -> pd.Index:

@@ -76,11 +76,12 @@ class Kind:
         elif self.quantity == "temperature" and self.outdoors:
             rules = _AIR
         elif self.quantity == "power" and len(values):
-            # The capacity keeps the rare peaks of a batch process from counting as spikes.
-            size = max(float(np.quantile(np.abs(values), 0.9, method="lower")), self.scale / 2)
-            high = 20 * max(float(np.median(values)), self.scale) if self.scale else inf
+            typical, size = np.quantile(np.abs(values), [0.5, 0.9], method="lower").tolist()
+            if typical <= size / 5:  # a batch process, whose peaks are rare and real
+                size = max(size, self.scale / 2 or inf)
+            high = 20 * max(typical, self.scale) if self.scale else inf
             low = -high if self.name == "power_meter" else 0
-            rules = replace(rules, low=low, high=high, slack=0.02 * size, spike=3 * size)
+            rules = replace(rules, low=low, high=high, slack=0.02 * max(typical, self.scale), spike=3 * size)
         own = {"low": self.signal.min, "high": self.signal.max, "spike": self.signal.spike}
         if (self.signal.min, self.signal.max) != (None, None):
             own["slack"] = 0

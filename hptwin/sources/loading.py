@@ -49,6 +49,8 @@ class Loaded:
     failure: HptwinError | None = None
     #: Every column that the source showed.
     offered: tuple[str, ...] = ()
+    #: The first and last stamp of a file.
+    extent: pd.Index | None = None
 
     def require(self, columns: Sequence[str], where: str) -> None:
         """A name that the source does not know is an error, never an empty series."""
@@ -105,10 +107,11 @@ def load(
     source, pick = context.plant.sources[name], _Picker(columns)
     if isinstance(source, FileSource) and not (source.keep and context.archive):
         try:
-            table = pick(load_files(source.path, source, context.plant.timezone).between(start, end))
+            whole = load_files(source.path, source, context.plant.timezone)
         except InputError as error:
             return Loaded(empty_table(), failure=_placed(error, name))
-        return Loaded(table, offered=tuple(pick.offered))
+        table = pick(whole.between(start, end))
+        return Loaded(table, offered=tuple(pick.offered), extent=whole.frame.index[[0, -1]])
 
     from hptwin.sources.services.connect import connect  # files need no network libraries
 

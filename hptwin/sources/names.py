@@ -21,7 +21,7 @@ def bare(name: str) -> str:
 
 def tidy(name: object) -> str:
     """The name that hptwin shows: lower case, and plain words joined by "_"."""
-    text = " ".join(unicodedata.normalize("NFC", str(name)).replace("\ufeff", "").split()).lower()
+    text = " ".join(unicodedata.normalize("NFKC", str(name)).replace("\ufeff", "").split()).lower()
     return text.replace(" ", "_") if re.fullmatch(r"[\w ]+", text) else text
 
 

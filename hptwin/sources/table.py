@@ -6,8 +6,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from hptwin.errors import InputError
+
 #: The one column of every price format.
 PRICE = "price_per_mwh"
+
+
+class NoDataError(InputError):
+    """A well-formed file or answer that holds nothing for the time asked."""
+
+
+class DamagedError(InputError):
+    """Content that is cut off or is not data at all. From a service, it is worth asking for again."""
 
 
 def utc_index(stamps: object = ()) -> pd.DatetimeIndex:

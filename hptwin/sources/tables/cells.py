@@ -1,7 +1,7 @@
 """A table as its file holds it, before its times and numbers are read."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from typing import Any
@@ -100,6 +100,23 @@ def from_columns(columns: Mapping[str, Sequence[Any]], where: str) -> Cells:
     return Cells(where, dict(zip(unique_names(columns), arrays, strict=True)), lines)
 
 
+def stack(parts: Sequence[Cells]) -> Cells:
+    """The rows of several pages, one after the other."""
+    if len(parts) == 1:
+        return parts[0]
+    columns = {}
+    for name in dict.fromkeys(name for part in parts for name in part.columns):
+        pieces = [part.columns.get(name, pa.chunked_array([pa.nulls(len(part.lines))])) for part in parts]
+        if len({piece.type for piece in pieces}) > 1:
+            pieces = [_texts(piece.to_pylist()) for piece in pieces]
+        columns[name] = pa.chunked_array(
+            [chunk for piece in pieces for chunk in piece.chunks], pieces[0].type
+        )
+    units = {name: unit for part in parts for name, unit in part.units.items()}
+    lines = np.arange(1, 1 + sum(len(part.lines) for part in parts))
+    return replace(parts[0], columns=columns, lines=lines, units=units)
+
+
 def _array(values: Sequence[Any]) -> Any:
     kinds = set(map(type, values)) - {type(None)}
     if kinds and any(kinds <= typed for typed in ({int, float}, {str}, {datetime})):
@@ -107,4 +124,10 @@ def _array(values: Sequence[Any]) -> Any:
             return pa.chunked_array([pa.array(values)])
         except (pa.ArrowException, OverflowError, UnicodeError):
             pass
-    return pa.chunked_array([[as_text(value).encode(errors="replace") for value in values]], pa.string())
+    return _texts(values)
+
+
+def _texts(values: Sequence[Any]) -> Any:
+    return pa.chunked_array(
+        [[as_text(value).encode(errors="replace") or None for value in values]], pa.string()
+    )

@@ -7,6 +7,7 @@ import unicodedata
 import pyarrow as pa
 
 from hptwin.errors import InputError
+from hptwin.sources.table import DamagedError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -62,3 +63,10 @@ def _code_page(raw: bytes) -> str:
 
     best = from_bytes(b" ".join(re.findall(rb"[^\s,;]*[\x80-\xff][^\s,;]*", head))).best()
     return best.encoding if best and not best.encoding.startswith("utf") else "cp1252"
+
+
+def refuse_web_page(text: bytes, where: str) -> None:
+    if re.match(
+        rb"\s*(<[?!][^>]*>\s*)*<(!doctype html|html|head|body|title|h1)\b", text[:2000], re.IGNORECASE
+    ):
+        raise DamagedError(f"{where}: is a web page (HTML), not data. It may be an error or a login page.")

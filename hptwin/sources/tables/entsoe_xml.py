@@ -12,7 +12,8 @@ from defusedxml import DefusedXmlException, ElementTree
 from hptwin.errors import InputError
 from hptwin.plant.data_zones import zone_name
 from hptwin.sources.limits import MAX_XML_BYTES, refuse_over
-from hptwin.sources.table import PRICE, Table, utc_index, when
+from hptwin.sources.table import PRICE, DamagedError, NoDataError, Table, utc_index, when
+from hptwin.sources.tables.decoding import refuse_web_page
 from hptwin.sources.tables.price_exports import choose_zone
 
 _SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
@@ -20,24 +21,19 @@ _MAX_POINTS = 2_000_000
 Prices = dict[datetime, float]
 
 
-class NoDataError(InputError):
-    """A well-formed answer that holds nothing for the time asked."""
-
-
 def parse_xml(text: bytes, where: str) -> Element:
     """`text` is UTF-8, whatever its declaration says."""
     refuse_over(len(text), MAX_XML_BYTES, where)
-    if re.search(rb"<!doctype html|<html", text[:2000], re.IGNORECASE):
-        raise InputError(f"{where}: is a web page, not data. It may be an error or a login page.")
+    refuse_web_page(text, where)
     try:
-        body = re.sub(rb"^\s*<\?xml[^>]*\?>", b"", text)
+        body = re.sub(rb"^(\xef\xbb\xbf)?\s*<\?xml[^>]*\?>", b"", text)
         return ElementTree.fromstring(body, forbid_dtd=True)
     except DefusedXmlException:
         raise InputError(
             f"{where}: declares XML entities or a DTD, which hptwin refuses to expand."
         ) from None
     except ElementTree.ParseError as error:
-        raise InputError(f"{where}: the XML is cut off or damaged ({error}). Fetch it again.") from None
+        raise DamagedError(f"{where}: the XML is cut off or damaged ({error}). Fetch it again.") from None
 
 
 def read_prices(text: bytes, zone: str | None, where: str) -> Table:
@@ -75,7 +71,7 @@ def read_prices(text: bytes, zone: str | None, where: str) -> Table:
     try:
         prices = _merge([period for series in chosen for period in _periods(series)], where)
     except (ValueError, OverflowError) as error:
-        raise InputError(f"{where}: the price document is damaged: {error}.") from None
+        raise DamagedError(f"{where}: the price document is damaged: {error}.") from None
     frame = pd.DataFrame({PRICE: list(prices.values())}, index=utc_index(list(prices)), dtype=float)
     return Table(frame.sort_index(), units={PRICE: f"{unit[:3]}/MWh"})
 
@@ -127,7 +123,7 @@ def _merge(periods: list[tuple[timedelta, Prices]], where: str) -> Prices:
             elif (
                 abs(sum(known) / len(known) - price) > 0.011
             ):  # an hour's price is its quarters' rounded mean
-                raise InputError(
+                raise DamagedError(
                     f"{where}: two series disagree on the price at {when(start)}: {known[0]:g} and {price:g}. "
                     "Fetch it again later, or use another source."
                 )

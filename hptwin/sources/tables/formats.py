@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from dataclasses import replace
@@ -44,6 +45,8 @@ def read_content(raw: bytes, layout: Layout, where: str) -> Cells | Table:
     if raw.startswith(_PARQUET):
         return _parquet(raw, where)
     text, notes = to_utf8(raw, layout.encoding, where)
+    if wrapped := re.match(rb"(\s*(```|//).*\n)+(?=\s*[<{\[])", text[:2000]):  # pasted from a page
+        text = text[wrapped.end() :].rstrip().removesuffix(b"```")
     opening = text[:2000].lstrip()
     if opening.startswith(b"<"):
         return read_prices(text, layout.zone, where)

@@ -27,7 +27,7 @@ class Header:
 
 def find_header(rows: Rows, header_row: int | None, where: str) -> Header:
     rows = [[cell.strip() for cell in row] for row in rows]
-    skipped, offset = _open_meteo_block(rows)
+    skipped, offset = _open_meteo_block(rows, where)
     filled = [i for i, row in enumerate(rows) if i >= skipped and any(row) and not _is_remark(row)]
     if not filled:
         raise InputError(f"{where}: is empty. Export it again.")
@@ -51,7 +51,7 @@ def _is_remark(row: Sequence[str]) -> bool:
     return row[0].startswith(("```", "//")) or row[0].startswith("#") and row[0] not in ("#", "#N/A")
 
 
-def _open_meteo_block(rows: Rows) -> tuple[int, int | None]:
+def _open_meteo_block(rows: Rows, where: str) -> tuple[int, int | None]:
     """Open-Meteo puts the place and one fixed UTC offset in a small table above the data."""
     for i, row in enumerate(rows[:-1][:10]):
         keys = [fold(cell) for cell in row]
@@ -59,8 +59,13 @@ def _open_meteo_block(rows: Rows) -> tuple[int, int | None]:
             starts = [j for j in range(i + 1, len(rows)) if "time" in map(fold, rows[j])]
             details = next((other for other in rows[i + 1 :] if any(other)), [])
             offset = dict(zip(keys, details, strict=False)).get("utcoffsetseconds", "").split(".")[0]
-            if starts and offset.lstrip("-").isdigit():
-                return starts[0], int(offset)
+            if not starts or not offset.lstrip("-").isdigit():
+                raise InputError(
+                    f"{where}: Open-Meteo's utc_offset_seconds or time is missing. Export it again."
+                )
+            # A block of one row, the current weather, may come first.
+            blocks = [j for j, end in zip(starts, [*starts[1:], len(rows)], strict=True) if end - j > 3]
+            return (blocks or starts)[0], int(offset)
     return 0, None
 
 

@@ -8,14 +8,16 @@ from typing import Any
 from hptwin.errors import InputError, suggest
 from hptwin.plant.data_sources import Layout
 from hptwin.sources.limits import MAX_ANSWER_BYTES, refuse_over
+from hptwin.sources.table import DamagedError, NoDataError
 from hptwin.sources.tables.cells import Cells, from_columns, shorten
-from hptwin.sources.tables.entsoe_xml import NoDataError
+from hptwin.sources.tables.decoding import refuse_web_page
 
 _KELVIN = re.compile(r"(dew-point-)?temperature-\d+m")
 
 
 def parse_json(text: bytes, where: str) -> Any:
     refuse_over(len(text), MAX_ANSWER_BYTES, where)
+    refuse_web_page(text, where)
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -28,7 +30,9 @@ def parse_json(text: bytes, where: str) -> Any:
     try:
         return [json.loads(line) for line in text.splitlines() if line.strip()] or json.loads(text)
     except (ValueError, RecursionError):
-        raise InputError(f"{where}: is not valid JSON, or is cut off ({problem}). Fetch it again.") from None
+        raise DamagedError(
+            f"{where}: is not valid JSON, or is cut off ({problem}). Fetch it again."
+        ) from None
 
 
 def dig(document: Any, path: str) -> Any:
@@ -54,7 +58,7 @@ def json_cells(document: Any, layout: Layout, where: str) -> Cells:
             return _generic(rows, where)
         return _known(document, where) or _generic(document, where)
     except (AttributeError, KeyError, IndexError, TypeError, ValueError, RecursionError) as error:
-        raise InputError(
+        raise DamagedError(
             f"{where}: the JSON lacks a part that its format has ({error!r}). Fetch it again."
         ) from None
 
@@ -124,10 +128,10 @@ def _data_explorer(frames: list[dict[str, Any]], where: str) -> Cells:
     """Azure Data Explorer says 200 before it knows the outcome, which the closing frame then gives."""
     closing = frames[-1]
     if closing.get("FrameType") != "DataSetCompletion":
-        raise InputError(f"{where}: the answer has no closing frame, so it is cut off.")
+        raise DamagedError(f"{where}: the answer has no closing frame, so it is cut off.")
     if closing.get("HasErrors") or closing.get("Cancelled"):
         cause = dig(closing, "OneApiErrors.0.error.@message") or dig(closing, "OneApiErrors.0.error.message")
-        raise InputError(
+        raise DamagedError(
             f"{where}: the query failed part-way: {cause or 'no cause given'}. A shorter chunk may help."
         )
     table = next((frame for frame in frames if frame.get("TableKind") == "PrimaryResult"), {})

@@ -15,7 +15,7 @@ from hptwin.plant.data_units import conversion
 from hptwin.sources.tables.cells import Cells, is_text, shorten
 
 _NUMBER = re.compile(
-    r"(?P<open>\()?(?P<sign>[-+])? ?[€$£]? ?(?P<digits>\d(?:[\d.,]|[ '’](?=\d{3}))*|[.,]\d+)(?P<power>[eE][-+]?\d+)?"
+    r"(?P<open>\()?(?:[€$£] ?)?(?P<sign>[-+])? ?[€$£]? ?(?P<digits>\d(?:[\d.,]|[ '’](?=\d{3}))*|[.,]\d+)(?P<power>[eE][-+]?\d+)?"
     r"(?P<minus>-)?(?(open)\))(?: ?(?P<unit>[^\d\s.,:/+-].{0,11}))?"
 )
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")

@@ -10,9 +10,11 @@ from hptwin.plant.data_sources import Layout
 from hptwin.plant.data_zones import zone_name
 from hptwin.sources.names import bare, first_of, fold
 from hptwin.sources.table import PRICE
-from hptwin.sources.tables.cells import Cells
+from hptwin.sources.tables.cells import Cells, distinct
+from hptwin.sources.tables.numbers import looks_like_number
 
 _PRICES = re.compile(r"(?:dayaheadprice|spotprice)(eur|dkk)?")
+_BESIDE_PRICES = re.compile(r"price|currency|sequence|area|intraday|^column\d|^unnamed|^id$|^index$")
 
 
 def choose_zone(found: Iterable[str], wanted: str | None, where: str) -> str | None:
@@ -31,13 +33,12 @@ def choose_zone(found: Iterable[str], wanted: str | None, where: str) -> str | N
 
 def take_prices(cells: Cells, layout: Layout) -> np.ndarray | None:
     """If this is a portal's price table, leave one column of prices, and give the rows to keep."""
-    names = [name for name in cells.columns if _PRICES.fullmatch(bare(name))]
-    area = first_of(cells.columns, ("pricearea", "area", "mapcode", "areamapcode"))
+    area = first_of(cells.columns, ("pricearea", "area", "mapcode", "areamapcode", "biddingzone", "zone"))
     in_header = [zone_name(name) for name in cells.columns if name.startswith("bzn|")]
-    if not names and area and "price" in map(bare, cells.columns):
-        names = [name for name in cells.columns if bare(name) == "price"]
-    allowed = re.compile(r"price|currency|sequence|area|intraday|^bzn|^column\d")
-    if not names or not (area or in_header or all(allowed.search(fold(name)) for name in cells.columns)):
+    names = [name for name in cells.columns if _PRICES.fullmatch(bare(name))]
+    if not names and area:
+        names = [name for name in cells.columns if re.fullmatch(r"price(eur|dkk)?((per)?mwh)?", bare(name))]
+    if not names or not (in_header or _only_about_prices(cells, area)):
         return None
     name = (
         cells.find(layout.value_column) if layout.value_column else min(names, key=lambda n: "eur" not in n)
@@ -56,10 +57,20 @@ def take_prices(cells: Cells, layout: Layout) -> np.ndarray | None:
     return rows
 
 
+def _only_about_prices(cells: Cells, area: str | None) -> bool:
+    """A table that also has other numbers, such as a demand, is the user's own and is read whole."""
+    others = [name for name in cells.columns if name != area and not _BESIDE_PRICES.search(fold(name))]
+    return not any(
+        looks_like_number(label) for name in others for label in distinct(cells.columns[name][:50])[1]
+    )
+
+
 def _main_auction(cells: Cells, name: str, rows: np.ndarray) -> np.ndarray:
     """Sequence 2 is another auction, with other prices."""
     codes, labels = cells.labels(name)
-    main = rows & np.array([not re.search("[2-9]", label) for label in labels], dtype=bool)[codes]
+    main = (
+        rows & np.array([not re.fullmatch(r"\D*\b[2-9](\.0)?", label) for label in labels], dtype=bool)[codes]
+    )
     if rows.any() and not main.any():
         raise InputError(
             f"{cells.where}: holds only sequence 2, which is not the day-ahead market. Export sequence 1."
@@ -70,7 +81,7 @@ def _main_auction(cells: Cells, name: str, rows: np.ndarray) -> np.ndarray:
 def _currency(cells: Cells, name: str, rows: np.ndarray) -> str:
     if column := first_of(cells.columns, ["currency"]):
         codes, labels = cells.labels(column)
-        found = sorted({labels[code].upper() for code in np.unique(codes[rows])} - {""})
+        found = sorted({fold(labels[code]).upper() for code in np.unique(codes[rows])} - {""})
         if len(found) > 1:
             raise InputError(f"{cells.where}: mixes prices in {' and '.join(found)}. Export one currency.")
         if found:

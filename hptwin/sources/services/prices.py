@@ -1,0 +1,109 @@
+"""Day-ahead prices from ENTSO-E's Transparency Platform and from Energi Data Service."""
+
+import json
+from datetime import timedelta
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import requests
+
+from hptwin.errors import InputError, SourceError
+from hptwin.plant.data_sources import ENERGINET_AREAS, EnerginetSource, EntsoeSource, Layout
+from hptwin.plant.data_zones import ZONE_CODES
+from hptwin.plant.grid import DAY
+from hptwin.sources.archive import Policy
+from hptwin.sources.secrets import reveal
+from hptwin.sources.services.connector import ANSWER, Connector, Need, read_answer
+from hptwin.sources.services.patience import patiently
+from hptwin.sources.services.web import Answer, ask, checked, send
+from hptwin.sources.table import DamagedError, NoDataError, Table, empty_table
+from hptwin.sources.tables.decoding import to_utf8
+from hptwin.sources.tables.entsoe_xml import read_prices
+from hptwin.sources.tables.series import join
+
+#: A price may be corrected after it is published, so each day is asked for until a day after its end.
+_SETTLES = DAY
+#: An answer holds at most 100 series. A span touches one more market day than it has days, and a day may
+#: come as three series, so these spans fit on one page, and a full page is asked for again in halves.
+_ENTSOE_CHUNK, _ENTSOE_PAGE = timedelta(days=30), 100
+#: The market's first quarter-hour, where Energinet's hourly dataset ends and its successor begins.
+_QUARTERS_FROM = pd.Timestamp("2025-09-30T22:00Z")
+
+
+class _EntsoeSession(requests.Session):
+    """Sends entsoe-py's request to the source's own URL, with the token in a header and hptwin's limits.
+
+    entsoe-py takes its URL from a global, and puts the token in the query, where errors and logs show it.
+    """
+
+    def __init__(self, source: EntsoeSource) -> None:
+        super().__init__()
+        self.source = source
+
+    def get(self, url: Any, **options: Any) -> requests.Response:  # type: ignore[override]
+        params = {key: value for key, value in options["params"].items() if key != "securityToken"}
+        headers = {"SECURITY_TOKEN": reveal(self.source.token)}
+        answer = send(self.source, reveal(self.source.url), params=params, headers=headers)
+        response = requests.Response()
+        response.status_code, response.encoding = 200, "utf-8"
+        response._content = to_utf8(answer.body, "utf-8", ANSWER)[0]
+        return response
+
+
+def entsoe(source: EntsoeSource, need: Need) -> Connector:
+    from entsoe import EntsoeRawClient
+    from entsoe.mappings import Area
+
+    def read(answer: Answer) -> Table:
+        try:
+            return read_prices(answer.body, source.zone, ANSWER)
+        except NoDataError:
+            return empty_table()
+
+    def once(code: str, start: pd.Timestamp, end: pd.Timestamp) -> Table | None:
+        client = EntsoeRawClient("in-a-header", session=_EntsoeSession(source), retry_count=1, retry_delay=0)
+        body = client.query_day_ahead_prices(Area(code), start, end).encode()
+        is_full = body.count(b"<TimeSeries") >= _ENTSOE_PAGE
+        return None if is_full else checked(read, Answer(body, {}, ""))
+
+    def fetch(start: pd.Timestamp, end: pd.Timestamp) -> Table:
+        code = ZONE_CODES.get(source.zone, source.zone)
+        if code not in {area.code for area in Area}:
+            raise InputError(f'zone: entsoe-py knows no area with the code "{code}". Correct it.')
+        table = patiently(partial(once, code, start, end), source)
+        if table is None and end - start <= DAY:
+            raise SourceError(f"{ANSWER} has over {_ENTSOE_PAGE} series for one day, so it cannot be whole.")
+        middle = start + (end - start) // DAY // 2 * DAY
+        return table or join([fetch(start, middle), fetch(middle, end)], Layout(), ANSWER)
+
+    return Connector(fetch, Policy(_ENTSOE_CHUNK, _SETTLES, every_hour=True))
+
+
+def energinet(source: EnerginetSource, need: Need) -> Connector:
+    def dataset(name: str, time: str, price: str, start: pd.Timestamp, end: pd.Timestamp) -> Table:
+        layout = Layout(zone=source.zone, value_column=price + ("DKK" if need.currency == "DKK" else "EUR"))
+
+        def read(answer: Answer) -> Table:
+            if b'"records"' not in answer.body and not answer.body.lstrip().startswith(b"<"):
+                raise DamagedError(f"{ANSWER} has no records, and is not the service's JSON.")
+            return read_answer(answer.body, layout, "UTC")
+
+        params = {
+            "start": f"{start:%Y-%m-%dT%H:%M}",
+            "end": f"{end:%Y-%m-%dT%H:%M}",
+            "timezone": "UTC",
+            "filter": json.dumps({"PriceArea": [ENERGINET_AREAS[source.zone]]}),
+            "sort": f"{time} asc",
+            "limit": 0,
+        }
+        url = f"{reveal(source.url).rstrip('/')}/dataset/{name}"
+        return ask(source, url, read, params=params) if start < end else empty_table()
+
+    def fetch(start: pd.Timestamp, end: pd.Timestamp) -> Table:
+        quarters = dataset("DayAheadPrices", "TimeUTC", "DayAheadPrice", max(start, _QUARTERS_FROM), end)
+        hours = dataset("Elspotprices", "HourUTC", "SpotPrice", start, min(end, _QUARTERS_FROM))
+        return join([hours, quarters], Layout(), ANSWER)
+
+    # The service allows few requests, so each asks for much.
+    return Connector(fetch, Policy(timedelta(days=400), _SETTLES, every_hour=True))
