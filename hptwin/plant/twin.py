@@ -1,11 +1,21 @@
 """What the plant file says of a heat pump's performance."""
 
-from typing import Annotated
+import math
+from datetime import timedelta
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from hptwin.plant.base import Celsius, FilePath, Model, NonNegative, Positive
+from hptwin.plant.base import Celsius, Duration, FilePath, Model, NonNegative, Positive
 from hptwin.plant.data import LogRef
+
+KELVIN = 273.15
+#: The rated temperatures that the built-in twin can be sized for.
+COLDEST_SOURCE_C, HOTTEST_SINK_C = -45.0, 105.0
+
+
+def _mean_kelvin(first_c: float, second_c: float) -> float:
+    return (first_c - second_c) / math.log((first_c + KELVIN) / (second_c + KELVIN))
 
 
 class RatedPoint(Model):
@@ -14,15 +24,188 @@ class RatedPoint(Model):
     sink_in_c: Celsius
     sink_out_c: Celsius
     cop: Annotated[float, Field(gt=1, le=15)]
+    #: Of the clean unit. Without an acceptance test, fouling is measured from this.
+    evaporation_c: Celsius | None = None
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        for low, high in (
+            ("source_out_c", "source_in_c"),
+            ("sink_in_c", "sink_out_c"),
+            ("source_in_c", "sink_out_c"),
+        ):
+            if getattr(self, high) - getattr(self, low) < 0.1:
+                raise ValueError(
+                    f"{high} ({getattr(self, high):g}) must be above {low} ({getattr(self, low):g}). "
+                    "The unit cools its source and warms its sink; check whether the two are swapped."
+                )
+        sink = _mean_kelvin(self.sink_out_c, self.sink_in_c)
+        lift = sink - _mean_kelvin(self.source_in_c, self.source_out_c)
+        if self.cop * lift >= sink:
+            raise ValueError(
+                f"cop = {self.cop:g} is impossible: an ideal heat pump reaches {sink / lift:.2f} between "
+                "these temperatures, and a real one about half of that. Check the datasheet."
+            )
+        if self.evaporation_c is not None and not 0.1 <= self.source_out_c - self.evaporation_c <= 15:
+            raise ValueError(
+                f"evaporation_c ({self.evaporation_c:g}) must be 0.1 to 15 K below source_out_c "
+                f"({self.source_out_c:g})."
+            )
+        return self
+
+
+class Datasheet(Model):
+    """A maker's table of full-load points."""
+
+    path: FilePath
+    #: Where the unit runs, at the inlet or outlet that the table uses. By default, at the rated point.
+    source_c: Celsius | None = None
+    sink_c: Celsius | None = None
+    #: The rows to use, by column and value, where the table holds several machines.
+    rows: dict[str, str | float] = {}
+    #: The table's columns, where their names do not say what they hold.
+    columns: dict[
+        Literal[
+            "source_in_c", "source_out_c", "sink_in_c", "sink_out_c", "heat_kw", "cool_kw", "power_kw", "cop"
+        ],
+        str,
+    ] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _path_alone(cls, data: Any) -> Any:
+        return {"path": data} if isinstance(data, str) else data
+
+
+class FmuVariable(Model):
+    name: str
+    #: By default, the unit that the FMU declares.
+    unit: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_alone(cls, data: Any) -> Any:
+        return {"name": data} if isinstance(data, str) else data
+
+
+class FmuVariables(Model):
+    """The FMU's name for each quantity. One that is left out has the name that it has in hptwin's FMU."""
+
+    source_flow: FmuVariable | None = None
+    source_in: FmuVariable | None = None
+    sink_flow: FmuVariable | None = None
+    sink_in: FmuVariable | None = None
+    source_out_set: FmuVariable | None = None
+    sink_out_set: FmuVariable | None = None
+    intermediate_set: FmuVariable | None = None
+    heat_set: FmuVariable | None = None
+    heat: FmuVariable | None = None
+    power: FmuVariable | None = None
+    evaporation: FmuVariable | None = None
+    condensation: FmuVariable | None = None
+    fouling: FmuVariable | None = None
+
+
+class FmuRange(Model):
+    """A parameter for the acceptance test to set, in the FMU's own unit."""
+
+    min: float
+    max: float
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min >= self.max:
+            raise ValueError(f"min ({self.min:g}) must be below max ({self.max:g}).")
+        return self
+
+
+class Fmu(Model):
+    path: FilePath
+    #: By default co-simulation, if the FMU offers it.
+    interface: Literal["co-simulation", "model-exchange"] | None = None
+    #: For all of one night's work with this FMU.
+    time_limit: Duration = timedelta(minutes=10)
+    #: The longest communication step.
+    step: Duration = timedelta(minutes=1)
+    #: How long the FMU needs to reach a steady state from its start.
+    settle: Duration = timedelta(hours=1)
+    variables: FmuVariables = FmuVariables()
+    parameters: dict[str, bool | int | float | str] = {}
+    calibrate: dict[str, FmuRange] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _path_alone(cls, data: Any) -> Any:
+        return {"path": data} if isinstance(data, str) else data
+
+    @model_validator(mode="after")
+    def _takes_time(self) -> Self:
+        for key in ("time_limit", "step", "settle"):
+            if not getattr(self, key):
+                raise ValueError(f'{key} must be longer than zero, such as "1min".')
+        return self
 
 
 class Performance(Model):
     heat_kw: Positive | None = None
     rated: RatedPoint | None = None
     cop_table: FilePath | None = None
+    datasheet: Datasheet | None = None
+    fmu: Fmu | None = None
+    refrigerant: str = "ammonia"
     #: The signal that the source's inlet temperature follows.
     source_temperature: str | None = None
     log: LogRef | None = None
     acceptance_test: LogRef | None = None
     #: Fixes the fouling resistance in place of calibrating it.
-    fouling_k_per_kw: NonNegative | None = None
+    fouling_k_per_kw: Annotated[NonNegative, Field(le=1)] | None = None
+    #: How much faster the compressors can run than at the clean rated point.
+    speed_reserve: Annotated[float, Field(ge=0, le=3)] | None = None
+
+    @property
+    def is_ammonia(self) -> bool:
+        return "".join(filter(str.isalnum, self.refrigerant.lower())) in ("ammonia", "nh3", "r717")
+
+    @property
+    def suits_twin(self) -> bool:
+        """Whether the built-in twin can stand for this unit."""
+        rated = self.rated
+        if rated is None or self.heat_kw is None or not self.is_ammonia:
+            return False
+        coldest = min(rated.source_out_c, rated.sink_in_c)
+        return coldest >= COLDEST_SOURCE_C and rated.source_in_c <= 100 and rated.sink_out_c <= HOTTEST_SINK_C
+
+    @model_validator(mode="after")
+    def _described(self) -> Self:
+        given = [key for key in ("cop_table", "datasheet", "fmu") if getattr(self, key)]
+        if len(given) > 1:
+            raise ValueError(f"{' and '.join(given)} each describe the unit's performance. Keep one of them.")
+        if self.datasheet:
+            self._check_datasheet(self.datasheet)
+        elif not self.cop_table:
+            self._check_rating()
+        return self
+
+    def _check_datasheet(self, sheet: Datasheet) -> None:
+        has_source = sheet.source_c is not None or self.source_temperature
+        if self.rated is None and (sheet.sink_c is None or not has_source):
+            raise ValueError(
+                "the datasheet needs the temperatures at which the unit runs. Give datasheet = { path = "
+                '"...", source_c = 10, sink_c = 55 }, or a rated point.'
+            )
+
+    def _check_rating(self) -> None:
+        if self.heat_kw is None:
+            raise ValueError(
+                "heat_kw is missing. Give the heat at the rated point, a cop_table or a datasheet."
+            )
+        if self.rated is None and (self.fmu or not self.log):
+            raise ValueError(
+                "rated is missing. Add rated = { source_in_c = 23, source_out_c = 18, sink_in_c = 53, "
+                "sink_out_c = 68, cop = 4.4 } with the datasheet's values."
+            )
+        if not (self.suits_twin or self.fmu or self.log):
+            raise ValueError(
+                f"the twin models ammonia from {COLDEST_SOURCE_C:g} to {HOTTEST_SINK_C:g} °C, and this unit "
+                f"({self.refrigerant}) is outside that. Give it a log, a datasheet, a cop_table or an fmu."
+            )

@@ -1,0 +1,125 @@
+"""`hptwin calibrate`: each heat pump's fouling and COP map."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hptwin.cli.console import AtOption, PlantArgument, warn
+
+if TYPE_CHECKING:
+    from hptwin.plant.plant import Plant
+    from hptwin.twin.unit import Calibration
+
+_KINDS = {
+    "twin": "built-in twin",
+    "fmu": "own FMU",
+    "measured": "map fitted to logged heat and power",
+    "datasheet": "datasheet",
+    "constant": "rated COP",
+    "cop_table": "COP table",
+}
+
+
+def _result(plant: "Plant", name: str, found: "Calibration | None") -> dict[str, Any]:
+    from hptwin.sources.cop_table import read_cop_table
+    from hptwin.twin.maps import cop_curves
+
+    unit = plant.heat_pumps[name]
+    if found is None:
+        assert unit.cop_table is not None
+        curves = read_cop_table(unit.cop_table)
+        result = {
+            "format": 1,
+            "kind": "cop_table",
+            "status": "rated",
+            "fouling_k_per_kw": None,
+            "nrmse": None,
+        }
+        result["warnings"] = []
+    else:
+        mapped = cop_curves(unit, found, pieces=plant.schedule.cop_pieces)
+        curves, result = mapped.curves, found.to_dict()
+        result |= {"cop_rmse": mapped.rmse, "warnings": [*found.warnings, *mapped.warnings]}
+        for internal in ("surface", "top_speed", "name"):
+            del result[internal]
+    points = zip(curves.heat_kw[0].tolist(), curves.cop[0].tolist(), strict=True)
+    return result | {"cop_map": [{"heat_kw": round(heat, 3), "cop": round(cop, 4)} for heat, cop in points]}
+
+
+def _facts(result: dict[str, Any]) -> dict[str, str]:
+    facts = {}
+    if result["fouling_k_per_kw"] is not None:
+        facts["fouling"] = f"{1e3 * result['fouling_k_per_kw']:.2f}e-3 K/kW"
+        if interval := result["fouling_interval"]:
+            facts["fouling"] += f" (95 % interval {1e3 * interval[0]:.2f} to {1e3 * interval[1]:.2f})"
+    if result["nrmse"] is not None:
+        of = "evaporation pressure" if result["kind"] in ("twin", "fmu") else "COP"
+        facts["NRMSE"] = f"{100 * result['nrmse']:.2f} % of {of}"
+    if (initial := result.get("initial")) and initial["nrmse"]:
+        facts["test NRMSE"] = ", ".join(
+            f"{name} {100 * error:.1f} %" for name, error in initial["nrmse"].items()
+        )
+        if initial["undetermined"]:
+            facts["at default"] = f"{', '.join(initial['undetermined'])} (the test cannot determine them)"
+    if result.get("parameters"):
+        facts["parameters"] = ", ".join(f"{name}={value:.3g}" for name, value in result["parameters"].items())
+    if result["kind"] in ("twin", "fmu"):
+        at = result["conditions"]
+        facts["map at"] = (
+            "source {source_in_c:.1f} to {source_out_c:.1f} °C, sink {sink_in_c:.1f} to {sink_out_c:.1f} °C"
+        )
+        facts["map at"] = facts["map at"].format(**at)
+    return facts
+
+
+def _show(name: str, result: dict[str, Any]) -> None:
+    import textwrap
+
+    print(f"{name}: {_KINDS[result['kind']]}, {result['status']}")
+    for label, text in _facts(result).items():
+        print(textwrap.fill(text, 100, initial_indent=f"  {label:<12}", subsequent_indent=" " * 14))
+    points = result["cop_map"]
+    shown = [points[i] for i in sorted({round(k * (len(points) - 1) / 7) for k in range(8)})]
+    print(
+        f"  {'heat, kW':<12}"
+        + "".join(f"{point['heat_kw']:<9,.{int(point['heat_kw'] < 100)}f}" for point in shown)
+    )
+    print(f"  {'COP':<12}" + "".join(f"{point['cop']:<9.2f}" for point in shown))
+
+
+def command(
+    plant: PlantArgument,
+    at: AtOption = None,
+    json: Annotated[bool, typer.Option("--json", help="Print one JSON object, keyed by unit.")] = False,
+) -> None:
+    """Calibrate each heat pump on its log, and show its fouling and COP map."""
+    import pandas as pd
+
+    from hptwin.errors import InputError
+    from hptwin.flows.calibration import calibrate_now
+    from hptwin.plant.grid import parse_time
+    from hptwin.plant.plant import load_plant
+    from hptwin.reports.summary import json_bytes
+
+    loaded = load_plant(plant)
+    if not loaded.heat_pumps:
+        raise InputError(
+            f"{plant}: the plant has no heat pump to calibrate. Add a table such as [heat_pumps.hp1]."
+        )
+    when = pd.Timestamp.now("UTC") if at is None else parse_time(at, loaded.timezone)
+    found = calibrate_now(
+        loaded, [name for name, unit in loaded.heat_pumps.items() if not unit.cop_table], when
+    )
+    results = {
+        name: _result(loaded, name, found.get(name)) | {"simulated": loaded.simulated}
+        for name in loaded.heat_pumps
+    }
+    warn(dict.fromkeys(warning for result in results.values() for warning in result["warnings"]))
+    if json:
+        print(json_bytes(results).decode().rstrip())
+        return
+    print(
+        f"{loaded.name}{' (simulated data)' * loaded.simulated} at {when.tz_convert(loaded.timezone):%Y-%m-%d %H:%M %Z}"
+    )
+    for name, result in results.items():
+        _show(name, result)

@@ -1,0 +1,1 @@
+"""The heat-pump FMU: its C source, its variables and its build."""

@@ -1,0 +1,1 @@
+"""Running FMUs, calibrating them on logs, and drawing COP maps from them."""

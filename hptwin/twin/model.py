@@ -1,0 +1,106 @@
+"""What calibration needs of a simulation model, and the built-in FMU as one."""
+
+import ctypes
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any, Protocol, Self
+
+import numpy as np
+
+from hptwin.errors import HptwinError
+from hptwin.fmus.variables import BY_NAME, INPUTS, OUTPUTS, REFERENCES
+from hptwin.plant.curves import Floats
+from hptwin.plant.twin import Performance
+
+#: Series by their name in the built-in FMU.
+Columns = Mapping[str, Floats]
+FOULING = "fouling_k_per_kw"
+#: A log shows what the compressors did, so a replay of it needs no guess at their top speed.
+UNLIMITED_SPEED = BY_NAME["max_speed"].high
+_LOCK = threading.Lock()
+
+
+class SimulationError(HptwinError):
+    """A model failed, crashed or ran out of time."""
+
+
+class Model(Protocol):
+    @property
+    def parameters(self) -> Mapping[str, float]: ...
+
+    @property
+    def settles_quickly(self) -> bool:
+        """Whether a steady state costs about as little as a step."""
+        ...
+
+    def having(self, parameters: Mapping[str, float]) -> Self: ...
+
+    def run(self, inputs: Columns, seconds: Floats) -> Columns:
+        """The outputs after each row's inputs have held for its seconds, or at their steady state for 0."""
+        ...
+
+
+def settle(model: Model, inputs: Columns) -> Columns:
+    return model.run(inputs, np.zeros(len(inputs["source_in_c"])))
+
+
+@cache
+def _instance() -> Any:
+    """The process's one instance, which every run resets."""
+    from fmpy.fmi2 import FMU2Slave
+
+    from hptwin.fmus.build import MODEL, build
+
+    built = build()
+    fmu = FMU2Slave(guid=built.guid, unzipDirectory=str(built.folder), modelIdentifier=MODEL)
+    fmu.instantiate()
+    fmu.dll.hptwinRun.argtypes = [ctypes.c_void_p, ctypes.c_size_t, *[ctypes.c_void_p] * 3]
+    return fmu
+
+
+@dataclass(frozen=True)
+class Twin:
+    """The built-in FMU with some of its parameters set."""
+
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    settles_quickly = True
+
+    @classmethod
+    def rated(cls, unit: Performance) -> Self:
+        rated = unit.rated
+        assert rated is not None and unit.heat_kw is not None
+        values = {f"rated_{key}": value for key, value in rated.model_dump(exclude={"evaporation_c"}).items()}
+        if rated.evaporation_c is not None:
+            values["rated_approach_k"] = rated.source_out_c - rated.evaporation_c
+        return cls(values | {"rated_heat_kw": unit.heat_kw, "max_speed": UNLIMITED_SPEED})
+
+    def having(self, parameters: Mapping[str, float]) -> Self:
+        return replace(self, parameters={**self.parameters, **parameters})
+
+    def run(self, inputs: Columns, seconds: Floats) -> Columns:
+        seconds = np.ascontiguousarray(seconds, float)
+        table, outputs = np.zeros((len(seconds), len(INPUTS))), np.empty((len(seconds), len(OUTPUTS)))
+        for column, variable in enumerate(INPUTS[:-1]):  # the intermediate pressure stays automatic
+            table[:, column] = inputs[variable.name]
+        for name, value in self.parameters.items():
+            if not BY_NAME[name].low <= value <= BY_NAME[name].high:
+                raise SimulationError(f"the twin's {name} of {value:g} is outside its range")
+        with _LOCK:
+            fmu = _instance()
+            self._start(fmu)
+            arrays = (array.ctypes.data for array in (seconds, table, outputs))
+            fmu.dll.hptwinRun(fmu.component, len(seconds), *arrays)
+        return {variable.name: outputs[:, column] for column, variable in enumerate(OUTPUTS)}
+
+    def _start(self, fmu: Any) -> None:
+        from fmpy.fmi1 import FMICallException
+
+        fmu.reset()
+        fmu.setReal([REFERENCES[name] for name in self.parameters], list(self.parameters.values()))
+        fmu.enterInitializationMode()
+        try:
+            fmu.exitInitializationMode()
+        except FMICallException:
+            raise SimulationError("no two-stage ammonia cycle meets the rated point") from None
