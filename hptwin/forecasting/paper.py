@@ -14,7 +14,7 @@ from hptwin.plant.forecast import ForecastSettings
 
 #: Ridge penalties on the standardised lags, tried in turn until the model is stable.
 _PENALTIES = (0.1, 0.4, 1.6, 6.4)
-_LARGEST_ROOT = 0.999
+_LARGEST_ROOT = 0.99
 #: A forecast above this many times the window's peak has run away.
 _RUNAWAY = 2.0
 

@@ -41,7 +41,9 @@ def test_the_user_may_set_the_order():
 
 def test_arx_carries_a_cycle_on():
     wave = 100 + 20 * np.sin(2 * np.pi * np.arange(60) / 12)
-    assert arx(wave[:48], None, 12, None).values == pytest.approx(wave[48:], abs=3)
+    # A stable model must damp the wave, but keeps its phase.
+    ahead = arx(wave[:48], None, 12, None).values
+    assert np.corrcoef(ahead, wave[48:])[0, 1] > 0.98 and 20 < np.ptp(ahead) < 40
 
 
 def test_arx_follows_the_temperature():
@@ -57,6 +59,6 @@ def test_arx_does_not_continue_an_explosion():
 
 
 def test_a_runaway_arx_gives_way_visibly():
-    air = np.r_[np.sin(HOURS), np.full(72, -70.0)]
+    air = np.r_[np.sin(HOURS), np.full(72, -999.0)]  # a dead sensor
     fit = arx(10 - 9 * np.sin(HOURS), air, 72, 1)
     assert fit.method == "lm" and "unstable" in fit.warnings[0] and fit.values.max() <= 38

@@ -1,0 +1,224 @@
+"""Each heat pump's fouling trend and its next cleaning, without Prefect."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from hptwin.errors import HptwinError, InputError, SourceError
+from hptwin.flows.calibration import calibrate
+from hptwin.flows.cleaning_economy import read_economy
+from hptwin.flows.cleaning_prospect import prospect_of
+from hptwin.flows.performance import map_unit
+from hptwin.plant.cleaning import cleaning_outages
+from hptwin.plant.curves import CopCurves
+from hptwin.plant.data_sources import FileSource
+from hptwin.plant.grid import DAY
+from hptwin.plant.plant import Plant
+from hptwin.reports.cleaning import CleaningOutlook, UnitOutlook
+from hptwin.scheduling.cleaning.advice import advise, duration_of
+from hptwin.scheduling.cleaning.costs import unit_costs
+from hptwin.sources.archive import Archive
+from hptwin.sources.logs import read_log
+from hptwin.twin.calibration import Calibration
+from hptwin.twin.fouling_growth import FEWEST_DAYS
+from hptwin.twin.fouling_history import (
+    Trend,
+    from_calibrations,
+    from_log,
+    joined,
+    no_history,
+    trend_of,
+)
+from hptwin.twin.model import SimulationError
+from hptwin.twin.recording import complete
+from hptwin.twin.unit import LOG_DAYS
+
+if TYPE_CHECKING:
+    from hptwin.store.runs import Store
+
+HISTORY = 730 * DAY
+#: A trend is not carried on from a fouling value older than this.
+STALE = 30 * DAY
+#: Enough for a difference of costs, and far quicker than a plan's 35.
+_PIECES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class _Unit:
+    outlook: UnitOutlook
+    calibration: Calibration | None
+    logged_heat: pd.Series | None = None
+
+
+def cleaning_outlook(plant: Plant, at: pd.Timestamp, store: "Store") -> CleaningOutlook:
+    """From the stored calibrations and every long log. Nothing new is stored."""
+    nights = _nights(plant, at, store)
+    last = nights[-1] if nights else {}
+    calibrations = {
+        name: calibrate(plant, name, at, last.get(name), store.archive, strict=True)
+        for name, unit in plant.heat_pumps.items()
+        if unit.cop_table is None
+    }
+    outlook = _outlook(plant, at, calibrations, nights, store.archive, thorough=True)
+    warnings = [text for found in calibrations.values() for text in found.warnings]
+    return replace(outlook, warnings=tuple(dict.fromkeys([*warnings, *outlook.warnings])))
+
+
+def nightly_cleaning(
+    plant: Plant, at: pd.Timestamp, calibrations: Mapping[str, Calibration | None], store: "Store"
+) -> CleaningOutlook | None:
+    """The same from tonight's calibrations. Only logs in files are rebuilt, and only by the built-in twin.
+
+    None if no unit's fouling is followed. A fault costs only this part of the report, and is a warning.
+    """
+    if not any(found and found.last_good for found in calibrations.values()):
+        return None
+    try:
+        return _outlook(plant, at, calibrations, _nights(plant, at, store), store.archive, thorough=False)
+    except HptwinError as error:
+        return CleaningOutlook(plant, at, {}, warnings=(f"No cleaning advice can be given tonight: {error}",))
+
+
+def _nights(plant: Plant, at: pd.Timestamp, store: "Store") -> list[dict[str, Any]]:
+    stored = store.documents(plant.name, "live", "calibrations", before=at)
+    return [night for made, night in stored if made > at - HISTORY]
+
+
+def _outlook(
+    plant: Plant,
+    at: pd.Timestamp,
+    calibrations: Mapping[str, Calibration | None],
+    nights: list[dict[str, Any]],
+    archive: Archive | None,
+    thorough: bool,
+) -> CleaningOutlook:
+    warnings = list[str]()
+    units = {
+        name: _follow(plant, name, at, calibrations.get(name), nights, archive, thorough, warnings)
+        for name in plant.heat_pumps
+    }
+    outlooks = {name: unit.outlook for name, unit in units.items()}
+    ready = [name for name, one in outlooks.items() if one.reason is None]
+    if not ready:
+        return CleaningOutlook(plant, at, outlooks, warnings=tuple(warnings))
+    try:
+        planned, assumptions, more = _plan(plant, at, units, ready, archive)
+    except InputError as error:
+        planned, assumptions, more = (
+            {name: replace(outlooks[name], reason=str(error)) for name in ready},
+            [],
+            [],
+        )
+    return CleaningOutlook(plant, at, outlooks | planned, tuple(assumptions), (*warnings, *more))
+
+
+def _follow(
+    plant: Plant,
+    name: str,
+    at: pd.Timestamp,
+    found: Calibration | None,
+    nights: list[dict[str, Any]],
+    archive: Archive | None,
+    thorough: bool,
+    warnings: list[str],
+) -> _Unit:
+    """A unit's history and trend, or why it has none."""
+    unit = plant.heat_pumps[name]
+    starts = [
+        pd.Timestamp(one.start)
+        for one in cleaning_outages(plant, name, unit.cleaning.done + unit.cleaning.confirmed)
+    ]
+    given, booked = (
+        [time for time in starts if time <= at],
+        cleaning_outages(plant, name, unit.cleaning.confirmed),
+    )
+    confirmed = tuple(pd.Timestamp(one.start) for one in booked if one.start > at)
+    history, stops, heat = no_history(), [], None
+    modelled = found is not None and found.kind in ("twin", "fmu")
+    if found is not None and modelled:
+        history = from_calibrations([*(night.get(name) or {} for night in nights), found.to_dict()])
+    if found is not None and unit.log:
+        quick = unit.fmu is None and isinstance(plant.sources[unit.log.source], FileSource)
+        try:
+            span = HISTORY if thorough or quick else 28 * DAY
+            log = read_log(plant, unit.log, at - span, at, archive).frame
+            heat = complete(log)["heat_kw"].resample("h").mean()
+            if modelled and (thorough or quick):
+                rebuilt, stops = from_log(unit, found, log)
+                history = joined(history, _trusted(rebuilt, found))
+        except (InputError, SourceError, SimulationError) as error:
+            warnings.append(f"{name}: the fouling history rests on the nightly runs alone. {error}")
+    trend = trend_of(history, unit.heat_kw or 1.0, at, stops, given)
+    reason = _why_not(plant, name, at, found, trend)
+    if len(history) and at - history.index[-1] > STALE:
+        trend = replace(trend, growth=None)
+    return _Unit(UnitOutlook(trend, confirmed, reason), found, heat)
+
+
+def _trusted(rebuilt: pd.DataFrame, found: Calibration) -> pd.DataFrame:
+    """Without the days on which the calibration doubts the pressure sensor."""
+    if found.cause not in ("drift", "gauge"):
+        return rebuilt
+    if found.last_good:
+        return rebuilt[rebuilt.index <= pd.Timestamp(found.last_good.at)]
+    return (
+        no_history()
+        if found.cause == "gauge"
+        else rebuilt[rebuilt.index < pd.Timestamp(found.at) - LOG_DAYS * DAY]
+    )
+
+
+def _why_not(
+    plant: Plant, name: str, at: pd.Timestamp, found: Calibration | None, trend: Trend
+) -> str | None:
+    unit, history = plant.heat_pumps[name], trend.history
+    if found is None or found.kind not in ("twin", "fmu"):
+        return "Its fouling is not known: that takes the twin or an FMU, and a log of evaporation pressure."
+    if unit.log is None:
+        return f"It has no log to follow its fouling in. Add heat_pumps.{name}.log."
+    if trend.growth is None:
+        return (
+            f"Too little history: {len(history)} day(s) of fouling values, and a trend needs {FEWEST_DAYS}."
+        )
+    if at - history.index[-1] > STALE:
+        return f"Its last fouling value is from {history.index[-1]:%Y-%m-%d}, too long ago to plan from."
+    if not trend.growth.grows:
+        return "Its history shows no growth of fouling, so the worth of a cleaning cannot be told."
+    return None
+
+
+def _plan(
+    plant: Plant, at: pd.Timestamp, units: Mapping[str, _Unit], ready: list[str], archive: Archive | None
+) -> tuple[dict[str, UnitOutlook], list[str], list[str]]:
+    """The outlooks of the `ready` units with their advice, what was assumed, and warnings."""
+    heat = {name: unit.logged_heat for name, unit in units.items() if unit.logged_heat is not None}
+    economy = read_economy(plant, at, heat, archive)
+    if absent := [name for name in ready if name not in economy.plant.heat_pumps]:
+        raise InputError(f"There is no demand signal, and no recent heat in the log of {absent[0]}.")
+    assumptions, prospects, outlooks = list(economy.assumptions), {}, {}
+    for name in ready:
+        outlooks[name], prospects[name] = prospect_of(
+            plant, name, at, units[name].outlook, units[name].calibration, assumptions
+        )
+    coarse = plant.model_copy(update={"schedule": plant.schedule.model_copy(update={"cop_pieces": _PIECES})})
+
+    def curves_at(name: str, fouling: float | None, frame: pd.DataFrame) -> CopCurves:
+        found = units[name].calibration
+        fouled = found if found is None or fouling is None else replace(found, fouling_k_per_kw=fouling)
+        return map_unit(coarse, name, fouled, frame).curves
+
+    now = {name: one.trend.growth.now for name, one in outlooks.items() if one.trend.growth}
+    days = plant.cleaning.horizon // DAY
+    highest = {
+        name: float(max(one.uncleaned[:days].max(), one.regrowth[days])) for name, one in prospects.items()
+    }
+    durations = {name: duration_of(plant, name) for name in ready}
+    costs = unit_costs(
+        economy.plant, economy.samples, curves_at, now, highest, durations, economy.backup_per_mwh
+    )
+    if economy.backup_assumption and any(one.needs_backup for one in costs.values()):
+        assumptions.append(economy.backup_assumption)
+    advice, warnings = advise(plant, at, prospects, costs)
+    return {name: replace(one, advice=advice[name]) for name, one in outlooks.items()}, assumptions, warnings

@@ -1,0 +1,248 @@
+"""The cleaning outlook, as JSON, as sentences and as a page."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from hptwin.plant.grid import DAY
+from hptwin.plant.plant import Plant
+from hptwin.reports.page import ALARM, COLOURS, INK, MUTED, number, render
+from hptwin.scheduling.cleaning.advice import Advice
+from hptwin.twin.fouling_growth import Growth
+from hptwin.twin.fouling_history import Trend
+from hptwin.twin.model import FOULING
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False)
+class UnitOutlook:
+    trend: Trend
+    #: The cleanings to come that the plant file confirms.
+    confirmed: tuple[pd.Timestamp, ...]
+    #: Why there is no advice.
+    reason: str | None
+    advice: Advice | None = None
+    #: The rules of thumb that the advice is compared with.
+    interval_days: float | None = None
+    threshold_bar: float | None = None
+
+    @property
+    def next_cleaning(self) -> pd.Timestamp | None:
+        return self.advice.dates[0] if self.advice and self.advice.dates else None
+
+
+@dataclass(frozen=True, eq=False)
+class CleaningOutlook:
+    plant: Plant
+    at: pd.Timestamp
+    units: Mapping[str, UnitOutlook]
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def headline(self, name: str) -> str:
+        unit = self.units[name]
+        if unit.advice is None:
+            return f"No date. {unit.reason}"
+        if unit.next_cleaning is None:
+            return f"No cleaning pays within {self.plant.cleaning.horizon // DAY} days."
+        when = f"{unit.next_cleaning.tz_convert(self.plant.timezone):%a %d %b %Y at %H:%M}"
+        if unit.advice.next_is_confirmed:
+            return f"The next cleaning is confirmed for {when}."
+        guessed = self.plant.heat_pumps[name].cleaning.cost is None
+        return f"Clean on {when}{', at an assumed cost of cleaning' * guessed}."
+
+    def facts(self, name: str) -> list[tuple[str, str]]:
+        """A label and a phrase for each thing that is known of a unit."""
+        unit = self.units[name]
+        facts = [("Trend", _trend(growth))] if (growth := unit.trend.growth) else []
+        for one in unit.trend.cleanings[-6:]:
+            removed = "" if one.removed_k_per_kw is None else f", removed {_fouling(one.removed_k_per_kw)}"
+            facts.append(("Cleaned", f"{self._day(one.time)} ({_SOURCES[one.source]}){removed}"))
+        facts += [("Confirmed", ", ".join(map(self._day, unit.confirmed)))] if unit.confirmed else []
+        return facts + (self._money_facts(unit, unit.advice) if unit.advice else [])
+
+    def _money_facts(self, unit: UnitOutlook, advice: Advice) -> list[tuple[str, str]]:
+        def money(value: float) -> str:
+            return f"{number(value)} {self.plant.currency}"
+
+        parts = f"{money(advice.extra_power_per_day)} in extra power, {money(advice.lost_capacity_per_day)}"
+        facts = [
+            ("Fouling costs", f"{money(advice.cost_per_day)} a day: {parts} in heat made elsewhere"),
+            (
+                "A cleaning costs",
+                f"{money(advice.cleaning_cost)}, and {money(advice.downtime_cost)} for the stop",
+            ),
+        ]
+        if advice.cost_of_waiting_a_week is not None:
+            facts.append(("A week later", f"costs {money(advice.cost_of_waiting_a_week)} more"))
+        if advice.dates[1:]:
+            facts.append(("After that", ", ".join(map(self._day, advice.dates[1:]))))
+        pressure = "the usual pressure" if unit.threshold_bar is None else f"{unit.threshold_bar:.2f} bar"
+        saving = (
+            f"{money(advice.saving_over_interval)} against cleaning every {unit.interval_days:g} days, and "
+            f"{money(advice.saving_over_threshold)} against cleaning at {pressure}, "
+            f"over {self.plant.cleaning.horizon // DAY} days"
+        )
+        return [*facts, ("Expected saving", saving)]
+
+    def _day(self, time: pd.Timestamp) -> str:
+        return f"{time.tz_convert(self.plant.timezone):%d %b %Y}"
+
+    def forecast(self, name: str) -> pd.DataFrame:
+        """The fouling at the start of each UTC day to come, if the unit runs on uncleaned."""
+        growth = self.units[name].trend.growth
+        times = pd.date_range(self.at.ceil("D"), periods=self.plant.cleaning.horizon // DAY + 1, name="time")
+        if growth is None:
+            return pd.DataFrame(index=times[:0])
+        days = ((times - self.at) / DAY).to_numpy()
+        return pd.DataFrame(
+            np.transpose([growth.ahead(days), *growth.band(days)]), times, [FOULING, "p10", "p90"]
+        )
+
+    def chart(self, name: str) -> go.Figure:
+        return _chart(self, name)
+
+
+_SOURCES = {"found": "found in the data", "given": "as given", "both": "as given, and found in the data"}
+
+
+def _fouling(value: float) -> str:
+    return f"{1e3 * value:.3g}e-3 K/kW" if abs(value) >= 1e-6 else "0 K/kW"
+
+
+def _trend(growth: Growth) -> str:
+    text = f"{_fouling(growth.now)} now"
+    if not growth.grows:
+        return f"{text}, with no clear growth"
+    if growth.decay:
+        limit = _fouling(growth.rate / growth.decay)
+        return f"{text}, {_fouling(float(growth.ahead(30)))} in 30 days, levelling off towards {limit}"
+    return f"{text}, {_fouling(float(growth.ahead(30)))} in 30 days, growing in a straight line"
+
+
+def _chart(outlook: CleaningOutlook, name: str) -> go.Figure:
+    unit, figure = outlook.units[name], go.Figure()
+
+    def draw(values: pd.Series, **style: Any) -> None:
+        local = pd.DatetimeIndex(values.index).tz_convert(outlook.plant.timezone).tz_localize(None)
+        figure.add_scatter(x=local.round("min"), y=(1e3 * values).round(4).tolist(), **style)
+
+    ahead, history = outlook.forecast(name), unit.trend.history[FOULING].clip(lower=0)
+    if len(ahead):
+        band = {"mode": "lines", "line": {"width": 0}, "hoverinfo": "skip"}
+        draw(ahead["p10"], showlegend=False, **band)
+        draw(ahead["p90"], name="p10 to p90", fill="tonexty", fillcolor="#e6e9ec", **band)
+        draw(ahead[FOULING], name="If not cleaned", mode="lines", line={"color": MUTED, "dash": "dash"})
+    if unit.advice and unit.advice.dates:
+        draw(unit.advice.planned, name="As planned", mode="lines", line={"color": COLOURS[0]})
+    draw(history, name="Daily value", mode="markers", marker={"color": INK, "size": 4})
+    past = [
+        one.time for one in unit.trend.cleanings if len(history) and one.time >= history.index[0] - 30 * DAY
+    ]
+    for title, times, colour in (
+        ("Cleaned", past, COLOURS[4]),
+        ("Next cleaning", [unit.next_cleaning], ALARM),
+    ):
+        if times := [time for time in times if time is not None]:
+            marker = {"color": colour, "size": 12, "symbol": "triangle-up"}
+            draw(
+                pd.Series(0.0, pd.DatetimeIndex(times)),
+                name=title,
+                mode="markers",
+                marker=marker,
+                cliponaxis=False,
+            )
+    return figure.update_yaxes(title="Fouling, 10⁻³ K/kW", rangemode="tozero")
+
+
+def cleaning_json(outlook: CleaningOutlook) -> dict[str, dict[str, Any]]:
+    """An object for each unit, by its name. Times are left for `reports.summary.plain` to write."""
+    shared = {"simulated": outlook.plant.simulated, "currency": outlook.plant.currency}
+    notes = {"assumptions": outlook.assumptions, "warnings": outlook.warnings}
+    return {
+        name: {
+            "format": FORMAT,
+            "at": outlook.at,
+            "next_cleaning": unit.next_cleaning,
+            "reason": None if unit.next_cleaning else unit.reason or outlook.headline(name),
+            "planned_cleanings": unit.advice.dates if unit.advice else [],
+            "confirmed_cleanings": unit.confirmed,
+            "cleanings": [one.time for one in unit.trend.cleanings],
+            "cleaning_details": [
+                vars(one) | {"removed_k_per_kw": one.removed_k_per_kw} for one in unit.trend.cleanings
+            ],
+            "growth": _growth_json(unit.trend.growth),
+            "costs": _costs_json(unit),
+            **shared,
+            **{key: _concerning(name, texts, outlook) for key, texts in notes.items()},
+            "history": [
+                {"time": time, FOULING: max(value, 0.0)}
+                for time, value in zip(
+                    pd.DatetimeIndex(unit.trend.history.index).floor("D"),
+                    unit.trend.history[FOULING],
+                    strict=True,
+                )
+            ],
+            "forecast": outlook.forecast(name).reset_index().to_dict("records"),
+        }
+        for name, unit in outlook.units.items()
+    }
+
+
+def _concerning(name: str, texts: tuple[str, ...], outlook: CleaningOutlook) -> list[str]:
+    others = tuple(f"{other}: " for other in outlook.units if other != name)
+    return [text for text in texts if not text.startswith(others)]
+
+
+def _growth_json(growth: Growth | None) -> dict[str, Any] | None:
+    if growth is None:
+        return None
+    return {
+        "model": growth.kind,
+        "fouling_k_per_kw": growth.now,
+        "slope_k_per_kw_day": growth.slope,
+        "time_constant_days": 1 / growth.decay if growth.decay else None,
+        "asymptote_k_per_kw": growth.rate / growth.decay if growth.decay else None,
+        "rmse_k_per_kw": growth.rmse,
+    }
+
+
+def _costs_json(unit: UnitOutlook) -> dict[str, Any] | None:
+    if (advice := unit.advice) is None:
+        return None
+    return {
+        "fouling_per_day": advice.cost_per_day,
+        "extra_power_per_day": advice.extra_power_per_day,
+        "lost_capacity_per_day": advice.lost_capacity_per_day,
+        "cleaning": advice.cleaning_cost,
+        "downtime": advice.downtime_cost,
+        "waiting_a_week": advice.cost_of_waiting_a_week,
+        "plan": advice.cost,
+        "saving_over_interval": advice.saving_over_interval,
+        "interval_days": unit.interval_days,
+        "saving_over_threshold": advice.saving_over_threshold,
+        "threshold_bar": unit.threshold_bar,
+    }
+
+
+def cleaning_text(outlook: CleaningOutlook) -> str:
+    plant = outlook.plant
+    when = outlook.at.tz_convert(plant.timezone)
+    lines = [f"{plant.name}{' (simulated data)' * plant.simulated} at {when:%Y-%m-%d %H:%M %Z}"]
+    for name in outlook.units:
+        lines += [
+            f"{name}: {outlook.headline(name)}",
+            *(f"  {key:<18}{text}" for key, text in outlook.facts(name)),
+        ]
+    if outlook.assumptions:
+        lines += ["Assumed:", *(f"  - {text}" for text in outlook.assumptions)]
+    return "\n".join(lines)
+
+
+def cleaning_page(outlook: CleaningOutlook) -> str:
+    return render("cleaning.html", outlook=outlook)

@@ -1,0 +1,1 @@
+"""When to clean each heat pump, and what fouling costs until then."""

@@ -1,0 +1,171 @@
+"""Cleaning dates within the plant's rules, with what they save and what waiting costs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hptwin.plant.cleaning import USUAL_DURATION, WEEKDAYS, cleaning_outages, with_cleaning_outages
+from hptwin.plant.curves import Floats
+from hptwin.plant.equipment import Outage
+from hptwin.plant.grid import DAY, local_instant, steps_in
+from hptwin.plant.holidays import is_holiday
+from hptwin.plant.plant import Plant
+from hptwin.scheduling.cleaning.costs import UnitCosts
+from hptwin.scheduling.cleaning.planner import Course, Days, cost_of_waiting, plan_cleanings, throughout
+from hptwin.scheduling.cleaning.rules import above, every, follow
+
+
+@dataclass(frozen=True, eq=False)
+class Prospect:
+    """How one unit will foul, as in `Course`, and how it is cleaned by rule of thumb."""
+
+    uncleaned: Floats
+    regrowth: Floats
+    cost: float
+    #: Since its last cleaning.
+    age_days: float
+    interval_days: float
+    #: The fouling at which its evaporation pressure reaches the threshold.
+    limit_k_per_kw: float
+
+
+@dataclass(frozen=True, eq=False)
+class Advice:
+    """Money is over the horizon, with a charge for the fouling that is left at its end, unless a day's."""
+
+    dates: tuple[pd.Timestamp, ...]
+    next_is_confirmed: bool
+    #: The fouling at the middle of each day, if the dates are kept.
+    planned: pd.Series
+    cleaning_cost: float
+    downtime_cost: float
+    extra_power_per_day: float
+    lost_capacity_per_day: float
+    cost: float
+    cost_of_waiting_a_week: float | None
+    saving_over_interval: float
+    saving_over_threshold: float
+
+    @property
+    def cost_per_day(self) -> float:
+        return self.extra_power_per_day + self.lost_capacity_per_day
+
+
+def start_times(plant: Plant, at: pd.Timestamp) -> pd.DatetimeIndex:
+    """When a cleaning would start on each day of the horizon."""
+    rules, today = plant.cleaning, at.tz_convert(plant.timezone).date()
+    count = rules.horizon // DAY
+    times = [local_instant(today + day * DAY, rules.start_time, plant.timezone) for day in range(count + 1)]
+    return pd.DatetimeIndex([time for time in times if time >= at][:count])
+
+
+def duration_of(plant: Plant, name: str) -> timedelta:
+    return plant.heat_pumps[name].cleaning.duration or USUAL_DURATION
+
+
+def advise(
+    plant: Plant, at: pd.Timestamp, prospects: Mapping[str, Prospect], costs: Mapping[str, UnitCosts]
+) -> tuple[dict[str, Advice], list[str]]:
+    """Each unit's advice, and warnings."""
+    plant, starts = with_cleaning_outages(plant), start_times(plant, at)
+    down = {name: _down(starts, unit.outages) for name, unit in plant.heat_pumps.items()}
+    room = plant.cleaning.max_down - np.sum(list(down.values()), axis=0)
+    booked = {name: _booked(plant, name, starts, at) for name in prospects}
+    allowed, blocked = _allowed(plant, starts, at), _blocked(plant, starts)
+    courses = {
+        name: _course(plant, name, one, costs[name], allowed, blocked | down[name], tuple(booked[name]))
+        for name, one in prospects.items()
+    }
+    plan, gap = plan_cleanings(courses, room.clip(0))
+    ages = {name: one.age_days for name, one in prospects.items()}
+    by_interval = follow(
+        courses, room, {name: every(one.interval_days) for name, one in prospects.items()}, ages
+    )
+    by_pressure = follow(
+        courses, room, {name: above(one.limit_k_per_kw) for name, one in prospects.items()}, ages
+    )
+    advice = {}
+    for name, days in plan.items():
+        course, first, cost = courses[name], days[0] if days else 0, courses[name].cost(days)
+        advice[name] = Advice(
+            dates=tuple(booked[name].get(day, starts[day]) for day in days),
+            next_is_confirmed=bool(days) and first in booked[name],
+            planned=pd.Series(_planned(course, days), starts + DAY / 2),
+            cleaning_cost=prospects[name].cost,
+            downtime_cost=float(course.cleaning_cost[first] - prospects[name].cost),
+            extra_power_per_day=costs[name].extra_power,
+            lost_capacity_per_day=costs[name].lost_capacity,
+            cost=cost,
+            cost_of_waiting_a_week=cost_of_waiting(courses, plan, room, name),
+            saving_over_interval=course.cost(by_interval[name]) - cost,
+            saving_over_threshold=course.cost(by_pressure[name]) - cost,
+        )
+    warnings = []
+    if gap > 0.005 * sum(abs(one.cost) for one in advice.values()):
+        warnings.append(
+            f"The search for cleaning dates stopped early. Others may save up to {gap:,.0f} {plant.currency}."
+        )
+    if not (allowed & ~blocked & (room > 0)).any():
+        warnings.append("The [cleaning] rules and the outages leave no day on which a unit may be cleaned.")
+    if (room < 0).any():
+        day = starts[room < 0][0].tz_convert(plant.timezone)
+        warnings.append(
+            f"On {day:%Y-%m-%d}, outages and confirmed cleanings take more units down than max_down."
+        )
+    return advice, warnings
+
+
+def _allowed(plant: Plant, starts: pd.DatetimeIndex, at: pd.Timestamp) -> NDArray[np.bool_]:
+    rules, local = plant.cleaning, starts.tz_convert(plant.timezone)
+    allowed = np.isin(local.day_of_week, [WEEKDAYS.index(day) for day in rules.days]) & (
+        starts >= at + rules.notice
+    )
+    if not rules.on_holidays:
+        allowed &= ~is_holiday(local, plant.holiday_country)
+    return allowed
+
+
+def _blocked(plant: Plant, starts: pd.DatetimeIndex) -> NDArray[np.bool_]:
+    days = starts.tz_convert(plant.timezone).date
+    return np.array([any(one.start <= day <= one.end for one in plant.cleaning.blocked) for day in days])
+
+
+def _down(starts: pd.DatetimeIndex, outages: tuple[Outage, ...]) -> NDArray[np.bool_]:
+    """The days, each from one start time to the next, that an outage touches."""
+    ends = starts[1:].append(starts[-1:] + DAY)
+    touched = [(starts < outage.end) & (ends > outage.start) for outage in outages]
+    return np.any([np.zeros(len(starts), dtype=bool), *touched], axis=0)
+
+
+def _booked(plant: Plant, name: str, starts: pd.DatetimeIndex, at: pd.Timestamp) -> dict[int, pd.Timestamp]:
+    """The confirmed cleanings to come, by their day."""
+    outages = cleaning_outages(plant, name, plant.heat_pumps[name].cleaning.confirmed)
+    times = [pd.Timestamp(outage.start) for outage in outages if at < outage.start < starts[-1] + DAY / 2]
+    return {int(np.abs(starts - time).argmin()): time for time in times}
+
+
+def _course(
+    plant: Plant,
+    name: str,
+    one: Prospect,
+    costs: UnitCosts,
+    allowed: NDArray[np.bool_],
+    closed: NDArray[np.bool_],
+    confirmed: Days,
+) -> Course:
+    price = one.cost + np.interp(np.arange(len(allowed)), costs.days, costs.downtime)
+    down_days = steps_in(duration_of(plant, name), DAY)
+    # A cleaning of several days must not run into a blocked day or the unit's own outage either.
+    allowed = allowed & throughout(~closed, down_days)
+    return Course(one.uncleaned, one.regrowth, costs.day_cost, price, allowed, down_days, confirmed)
+
+
+def _planned(course: Course, days: Days) -> Floats:
+    fouling = course.uncleaned[: course.horizon].copy()
+    for day in days:
+        fouling[day:] = course.regrowth[: course.horizon - day]
+    return fouling
