@@ -68,7 +68,7 @@ def _address(value: Any) -> Any:
             'is not a URL. Write it as "https://host/path" or "postgresql://user@host/database".'
         )
     names = re.findall(r"[?&;]\s*([\w-]+)=", unquote(value))
-    if re.match(r"\s*[\w+]+://[^/@]*:[^?]*@", value) or any(is_sensitive(name) for name in names):
+    if re.match(r"\s*[\w+]+://[^/@]*:(?!\d+/).*@", value) or any(is_sensitive(name) for name in names):
         raise ValueError(
             f"holds a password, key or signature, which must not stand in the plant file. {_MEND}"
         )

@@ -11,8 +11,9 @@ import pandas as pd
 from hptwin.errors import HptwinError
 from hptwin.plant.base import format_duration
 from hptwin.plant.data import LOG_QUANTITIES, Feed, LogRef
-from hptwin.plant.data_sources import FileSource
+from hptwin.plant.data_sources import FileSource, WeatherService
 from hptwin.plant.data_units import own_unit
+from hptwin.plant.grid import DAY
 from hptwin.plant.plant import Plant
 from hptwin.sources import clock
 from hptwin.sources.archive import Archive, MemoryArchive
@@ -20,7 +21,7 @@ from hptwin.sources.draft import add_feed, new_draft
 from hptwin.sources.files import load_files
 from hptwin.sources.intervals import lengths, moment
 from hptwin.sources.kinds import Kind, kind_of
-from hptwin.sources.loading import Context
+from hptwin.sources.loading import ONLY, Context, load
 from hptwin.sources.logs import read_log
 from hptwin.sources.secrets import redact
 from hptwin.sources.signals import read_signal
@@ -53,7 +54,7 @@ def check_sources(
         if isinstance(source, FileSource):
             findings += trial.attempt(f"sources.{name}", partial(trial.file, name, source))
         if name not in used:
-            findings.append(Finding(f"sources.{name}", True, "no signal or log uses it."))
+            findings += trial.attempt(f"sources.{name}", partial(trial.unused, name), name)
     for name in plant.signals:
         findings += trial.signal(kind_of(plant, name))
     for place, ref in logs.items():
@@ -94,6 +95,14 @@ class _Trial:
         self.ends[name] = table.frame.index[-1]
         remarks = " ".join((*table.warnings, *table.notes)).replace(str(source.path), source.path.name)
         return f"{source.path.name}: {_extent(micros(table.frame.index))}, {count(table.frame.shape[1], 'column')}. {remarks}"
+
+    def unused(self, name: str) -> str:
+        at = self.time_for([name])
+        wanted = "air_temperature" if isinstance(self.plant.sources[name], WeatherService) else ONLY
+        loaded = load(Context(self.plant, at, again=True), name, [wanted], at - DAY, at)
+        if loaded.failure:
+            raise loaded.failure
+        return f"no signal or log uses it. Its columns are: {', '.join(loaded.offered[:30]) or 'none'}."
 
     def signal(self, kind: Kind) -> Iterator[Finding]:
         place, feeds = f"signals.{kind.name}", kind.signal.feeds

@@ -94,7 +94,6 @@ def add_feed(draft: Draft, feed: Feed, start: pd.Timestamp, end: pd.Timestamp) -
         draft.failures.append(loaded.failure)
         draft.failed.add(feed.source)
     draft.remarks.warnings += loaded.table.warnings
-    draft.remarks.rejected.append(loaded.table.rejected)
 
     def values_of(table: Table) -> tuple[Intervals, np.ndarray]:
         longest = max(HOUR, context.plant.schedule.step)  # a reading every six hours is thin, not a long step

@@ -23,7 +23,7 @@ from hptwin.sources.screening import (
     screen,
     usually_changes,
 )
-from hptwin.sources.table import Table, rejections, utc_index
+from hptwin.sources.table import Table, micros, rejections, utc_index
 
 _NOTHING = Intervals(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0))
 
@@ -66,6 +66,11 @@ class Columns:
         if column not in self.table.frame:
             return _NOTHING
         found = to_intervals(self.table, column, self.layout, self.known_until, self.longest)
+        if len(rejected := self.table.rejected):
+            stamps = found.end if self.table.stamped_at_end else found.start
+            known = np.isin(micros(rejected.index), stamps[np.isnan(found.value)])
+            self.remarks.rejected.append(rejected[known & (rejected["column"] == column)])
+        found = found.dropna()
         if sensed and (dead := dead_codes(found.value)).any():
             self.remarks.rejected.append(
                 rejections(utc_index(found.start[dead]), column, DEAD.format(found.value[dead][0]))
@@ -181,7 +186,7 @@ def _heat_from_flow(kind: Kind, feed: Feed, columns: Columns) -> Intervals:
     flow_m3h, supply_c, return_c = values.T
     lift_k = supply_c - return_c if kind.name == "heat_demand" else return_c - supply_c
     heat_kw = np.where(flow_m3h == 0, 0.0, flow_m3h * KWH_PER_M3_K * lift_k)
-    found = pieces.valued(heat_kw)[~np.isnan(heat_kw)]
+    found = pieces.valued(heat_kw).dropna()
     if (found.value < 0).sum() > 9 * (found.value > 0).sum():
         raise InputError(
             f"{columns.place}: comes out negative. Swap supply_temperature and return_temperature."
@@ -203,4 +208,4 @@ def _level_from_sensors(kind: Kind, feed: Feed, columns: Columns) -> Intervals:
     pieces, temperatures_c = align(parts)
     empty_c, charged_c = (store.min_c, store.max_c) if store.side == "hot" else (store.max_c, store.min_c)
     level = energy_level(temperatures_c, empty_c, charged_c, heights=feed.heights or None)
-    return pieces.valued(level)[~np.isnan(level)]
+    return pieces.valued(level).dropna()

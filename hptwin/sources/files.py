@@ -202,7 +202,7 @@ def _silences(table: Table, where: str) -> list[str]:
 def _means(table: Table, layout: Layout, step: timedelta, where: str) -> pd.DataFrame:
     if step < timedelta(seconds=1):
         raise InputError(f'{where}: the step "{format_duration(step)}" is under a second. Try "15min".')
-    columns = {name: to_intervals(table, name, layout) for name in table.frame.columns}
+    columns = {name: to_intervals(table, name, layout).dropna() for name in table.frame.columns}
     edges = [
         edge for found in columns.values() if len(found) for edge in (found.start[0], found.end[-1])
     ] or [0]

@@ -31,6 +31,9 @@ class Intervals:
     def __getitem__(self, rows: np.ndarray | slice) -> "Intervals":
         return Intervals(self.start[rows], self.end[rows], self.value[rows])
 
+    def dropna(self) -> "Intervals":
+        return self[~np.isnan(self.value)]
+
     def valued(self, value: np.ndarray) -> "Intervals":
         return replace(self, value=value)
 
@@ -74,7 +77,7 @@ def to_intervals(
     known_until: pd.Timestamp | None = None,
     longest: timedelta | None = None,
 ) -> Intervals:
-    """A column's values that had ended by `known_until`. Nothing later has any effect on them.
+    """A column's rows that had ended by `known_until`, with NaN for rejected ones. Nothing later affects them.
 
     Rows further apart than `longest` are taken to have gaps between them, unless the layout says otherwise.
     """
@@ -96,7 +99,7 @@ def to_intervals(
         while len(found) and found.end[-1] > limit:
             stamps, values = stamps[:-1], values[:-1]
             found = Intervals(stamps, stamps + _lengths(stamps, layout, longest), values)
-    return found[~np.isnan(found.value)]
+    return found
 
 
 def _lengths(stamps: np.ndarray, layout: Layout, longest: timedelta | None = None) -> np.ndarray:

@@ -56,7 +56,7 @@ def read_log(
         raise InputError(
             f'{where} has no column of the log, such as "{example}". {suggest(example, loaded.offered)} Set prefix or columns.'
         )
-    remarks = Remarks([*loaded.table.warnings], [loaded.table.rejected])
+    remarks = Remarks([*loaded.table.warnings])
     if loaded.failure:
         remarks.warnings.append(f"{loaded.failure} The log is what was kept from earlier runs.")
     columns = Columns(loaded.table, layout, end, where, remarks)

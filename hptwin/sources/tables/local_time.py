@@ -35,13 +35,25 @@ def to_utc(
         part = group.index.to_numpy()[::forward]
         second = _second_pass(clock[rows[part]], values(rows[part]))
         utc[rows[part]] = np.where(second, late[part], early[part])
-        if not second.any() and len(steps) and rows[part[-1]] not in (0, len(clock) - 1):
-            note = (
-                f"{cells.where}: the hour that {zone} repeats on {clock[rows[part[0]]].item():%Y-%m-%d} is "
-                "there only once. It is taken as the first of the two."
+        if not {0, len(clock) - 1} & {*rows[part]} or second.any():
+            _remark(
+                cells, zone, clock[rows[part[0]]], clock[series == series[rows[part[0]]]], twice=second.any()
             )
-            cells.notes += [note] * (note not in cells.notes)
     return utc
+
+
+def _remark(cells: Cells, zone: str, night: np.datetime64, clock: np.ndarray, *, twice: bool) -> None:
+    """Say so where the order of the rows could not tell the two passes of an hour apart."""
+    hour = f"{cells.where}: the hour that {zone} repeats on {night.item():%Y-%m-%d}"
+    steps = np.diff(clock[~np.isnat(clock)]).astype(int)
+    if not twice:
+        text = f"{hour} is there only once. It is taken as the first of the two."
+    elif min((steps > 0).sum(), (steps < 0).sum()) > max(3, len(steps) / 10):
+        text = f"{hour} may have its two passes exchanged, as the rows are out of order."
+    else:
+        return
+    if text not in cells.notes:
+        cells.notes.append(text)
 
 
 def _localise(clock: np.ndarray, zone: str, ambiguous: object) -> np.ndarray:
@@ -52,8 +64,8 @@ def _localise(clock: np.ndarray, zone: str, ambiguous: object) -> np.ndarray:
 def _second_pass(clock: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Which rows of a repeated hour, oldest first, were logged after the clock went back."""
     back = np.flatnonzero(np.diff(clock).astype(int) < 0)
-    if len(back) == 1:
-        return np.arange(len(clock)) > back[0]
+    if len(back) in (1, 3):  # three, if the night was pasted in twice
+        return np.searchsorted(back, np.arange(len(clock))) % 2 == 1
     # Hourly, sorted or copied rows: a stamp's first row and its copies are the first pass. If every row
     # of the stamp is the same, both passes had that value.
     second = np.zeros(len(clock), dtype=bool)
@@ -67,7 +79,7 @@ def _second_pass(clock: np.ndarray, values: np.ndarray) -> np.ndarray:
 def check_not_local(cells: Cells, clock: np.ndarray, series: np.ndarray) -> None:
     """With no zone given, stamps are taken as UTC. Refuse those that show a European or American clock change."""
     index = pd.DatetimeIndex(clock)
-    rows = np.flatnonzero((index.dayofweek == 6) & (index.hour <= 4) & np.isin(index.month, (4, 10, 11)))
+    rows = np.flatnonzero((index.day_of_week == 6) & (index.hour <= 4) & np.isin(index.month, (4, 10, 11)))
     night = pd.DataFrame({"series": series[rows], "clock": clock[rows]}, index=rows)
     twice = night[night.duplicated()]
     for day, group in twice.groupby(twice["clock"].dt.date):

@@ -49,13 +49,18 @@ def to_table(cells: Cells, layout: Layout, default_zone: str | None) -> Table:
     frame = frames[0] if len(frames) == 1 else pd.concat(frames, axis=1, sort=True)
     at_end = layout.stamp == "end" or layout.stamp is None and _says_end(cells, frame, named_end, layout)
     return Table(
-        frame.dropna() if prices is not None and PRICE in frame else frame,
+        _priced(frame, parts[0].rejected) if prices is not None else frame,
         tuple(cells.warnings),
         tuple(cells.notes),
         gather([part.rejected for part in parts]),
         {name: unit for name, unit in cells.units.items() if name in frame},
         at_end,
     )
+
+
+def _priced(frame: pd.DataFrame, rejected: pd.DataFrame) -> pd.DataFrame:
+    """Portals list the hours that have no price yet. Those rows go; a row with an unreadable price stays."""
+    return frame[frame[PRICE].notna() | frame.index.isin(rejected.index)]
 
 
 def _says_end(cells: Cells, frame: pd.DataFrame, named_end: bool, layout: Layout) -> bool:
