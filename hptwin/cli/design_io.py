@@ -49,11 +49,13 @@ def read_demand(
     study: "Study", path: Path | None, step: timedelta, *, air: Literal["required", "optional"] = "optional"
 ) -> "Demand":
     """`heat_demand_kw`, `cool_demand_kw` and `air_c`. `step` applies unless the study sets its own."""
-    from hptwin.design.demand import generated_demand
+    from hptwin.design.demand import generated_demand, with_air
 
     path = path or study.demand.file
     if path is None:
         return generated_demand(study, step)
+    if "climate" in study.demand.model_fields_set and air == "required":
+        return with_air(read_demand(study, path, step), study)
     return read_columns(study, path, step, lambda frame: site_columns(frame, study.demand, path, air))
 
 
@@ -100,7 +102,7 @@ def site_columns(
         name = settings.air_column or AIR
         raise InputError(
             f'{path}: has no column "{name}", the air temperature. {suggest(name, frame.columns)} '
-            "Add it, or name it in demand.air_column."
+            "Add it, name it in demand.air_column, or have it simulated from [demand.climate] mean_c = ..."
         )
     return columns
 

@@ -1,7 +1,7 @@
 """A study's demand: complete series on one regular grid, from a file's rows or generated."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
 
@@ -92,23 +92,36 @@ def measured_demand(rows: pd.DataFrame, settings: DemandSettings, step: timedelt
     rows = rows.dropna(how="all").sort_index()
     if len(rows) < 2:
         raise InputError(f"{origin}: has {len(rows)} rows of demand. A study needs at least a day.")
-    own_step = pd.Timedelta(rows.index.to_series().diff().median())
-    index, warnings = _window(pd.DatetimeIndex(rows.index), own_step, settings, step, origin)
-    if own_step >= 4 * HOUR > step:
-        warnings.append(
-            f"{origin} has one row in {own_step / HOUR:g} hours, so it hides the peaks that size the plant."
-        )
+    held_h = _held_h(pd.DatetimeIndex(rows.index))
+    index, warnings = _window(rows.index[0], rows.index[-1] + held_h[-1] * HOUR, settings, step, origin)
+    if (usual_h := np.median(held_h)) >= 4 > step / HOUR:
+        warnings.append(f"{origin} has one row in {usual_h:g} hours, which hides the peaks that set sizes.")
     columns = {}
     for name in rows.columns:
         values = _plausible(rows[name], origin, warnings)
-        columns[name] = _filled(_on_grid(values, own_step, index), origin, warnings)
+        columns[name] = _filled(_on_grid(values, held_h, index), origin, warnings)
     return Demand(pd.DataFrame(columns), False, origin, (*warnings, *_length_warnings(len(index) * step)))
 
 
+def with_air(demand: Demand, study: Study) -> Demand:
+    """Simulate the air temperature if the demand came without it."""
+    if AIR in demand.frame:
+        return demand
+    air_c = generate_air(demand.index, study.demand.climate, study.timezone).round(3)
+    note = f"{demand.origin} has no air temperature. It is simulated, and unrelated to its demand."
+    return replace(demand, frame=demand.frame.assign(**{AIR: air_c}), warnings=(*demand.warnings, note))
+
+
+def _held_h(times: pd.DatetimeIndex) -> Floats:
+    """How long each row holds: until the next, or before a gap for as long as the rows around it do."""
+    spacing = pd.Series(np.diff(np.asarray((times - times[0]) / HOUR), append=np.nan))
+    usual = spacing.rolling(9, center=True, min_periods=1).median()
+    return spacing.where(spacing <= 1.5 * usual.clip(lower=spacing.median()), usual).to_numpy()
+
+
 def _window(
-    times: pd.DatetimeIndex, own_step: pd.Timedelta, settings: DemandSettings, step: timedelta, origin: str
+    first: pd.Timestamp, end: pd.Timestamp, settings: DemandSettings, step: timedelta, origin: str
 ) -> tuple[pd.DatetimeIndex, list[str]]:
-    first, end = times[0], times[-1] + own_step
     start = pd.Timestamp(settings.start or first).floor(pd.Timedelta(step))  # type: ignore[arg-type]
     covers = f"{origin} covers {first:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} UTC"
     if start + step <= first or start + (settings.length or max(DAY, 2 * step)) > end:
@@ -136,11 +149,10 @@ def _plausible(values: pd.Series, origin: str, warnings: list[str]) -> pd.Series
     return values.mask(wrong)
 
 
-def _on_grid(values: pd.Series, own_step: pd.Timedelta, index: pd.DatetimeIndex) -> pd.Series:
-    """Time-weighted means, with each row held until the next one, or for one step before a gap."""
+def _on_grid(values: pd.Series, held_h: Floats, index: pd.DatetimeIndex) -> pd.Series:
+    """Time-weighted means over the steps."""
     since = np.asarray((pd.DatetimeIndex(values.index) - index[0]) / HOUR)
-    until_next = np.diff(since, append=np.inf)
-    held = np.where(until_next > 1.5 * (own_step / HOUR), own_step / HOUR, until_next) * values.notna()
+    held = held_h * values.notna().to_numpy()
     step_h = (index[1] - index[0]) / HOUR
     knots, edges = np.column_stack([since, since + held]).ravel(), np.arange(len(index) + 1) * step_h
 

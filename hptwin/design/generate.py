@@ -19,6 +19,7 @@ _PROFILES = {
     "offices": (0.7, ((7, 18),), 5),
     "shop": (0.75, ((7, 21),), 7),
     "process": (0.35, ((6, 22),), 5),
+    "steady": (1.0, (), 7),
 }
 
 
@@ -26,7 +27,7 @@ def generate_air(index: pd.DatetimeIndex, climate: Climate, timezone: str) -> Fl
     """A yearly and a daily wave, with weather that lasts a few days."""
     local = index.tz_convert(timezone)
     hour = np.asarray(local.hour + local.minute / 60)
-    season = -np.cos(2 * np.pi * (np.asarray(local.dayofyear) + hour / 24 - 20) / 365)
+    season = -np.cos(2 * np.pi * (np.asarray(local.day_of_year) + hour / 24 - 20) / 365)
     summer = season * np.sign(climate.amplitude_k)
     day = (2.8 + 1.5 * summer) * np.cos(2 * np.pi * (hour - 15) / 24)
     weather = 3.0 * _noise(index, 60.0, np.random.default_rng(climate.seed))
@@ -37,16 +38,17 @@ def generate_load(air_c: pd.Series, load: Load, timezone: str, seed: list[int]) 
     """Heating and cooling in kW, which add up to the load's energies when `air_c` spans a year."""
     index, rng = pd.DatetimeIndex(air_c.index), np.random.default_rng(seed)
     felt_c = air_c.ewm(alpha=1 - np.exp(-((index[1] - index[0]) / HOUR) / INERTIA_H)).mean().to_numpy()
-    use = _use(index.tz_convert(timezone), load.profile)
 
-    def demand_kw(mwh: float, base_share: float, degrees: Floats) -> Floats:
+    def demand_kw(mwh: float, profile: str, base_share: float, degrees: Floats) -> Floats:
+        use = _use(index.tz_convert(timezone), profile)
         weather = degrees / degrees.mean() if degrees.any() else 1.0
         shape = use * (base_share + (1 - base_share) * weather) * np.exp(0.07 * _noise(index, 2.0, rng))
         return shape / shape.mean() * mwh * 1000 / 8760
 
+    cold_k, warm_k = np.maximum(HEATING_LIMIT_C - felt_c, 0), np.maximum(felt_c - COOLING_LIMIT_C, 0)
     return (
-        demand_kw(load.heat_mwh, load.heat_base_share, np.maximum(HEATING_LIMIT_C - felt_c, 0)),
-        demand_kw(load.cool_mwh, load.cool_base_share, np.maximum(felt_c - COOLING_LIMIT_C, 0)),
+        demand_kw(load.heat_mwh, load.profile, load.heat_base_share, cold_k),
+        demand_kw(load.cool_mwh, load.cool_profile or load.profile, load.cool_base_share, warm_k),
     )
 
 
@@ -54,7 +56,7 @@ def _use(local: pd.DatetimeIndex, profile: str) -> Floats:
     idle, spans, days = _PROFILES[profile]
     hour = np.asarray(local.hour + local.minute / 60)
     busy = sum(np.clip(hour - start + 0.5, 0, 1) * np.clip(end - hour + 0.5, 0, 1) for start, end in spans)
-    return idle + (1 - idle) * busy * np.asarray(local.dayofweek < days)
+    return idle + (1 - idle) * busy * np.asarray(local.day_of_week < days)
 
 
 def _noise(index: pd.DatetimeIndex, memory_h: float, rng: np.random.Generator) -> Floats:

@@ -21,6 +21,7 @@ from hptwin.plant.grid import DAY
 
 #: Takes one line that says what a study is doing.
 Progress = Callable[[str], None]
+Profile = Literal["homes", "offices", "shop", "process", "steady"]
 YEAR = timedelta(days=365)
 
 
@@ -33,7 +34,9 @@ class Load(Model):
 
     heat_mwh: NonNegative = 0.0
     cool_mwh: NonNegative = 0.0
-    profile: Literal["homes", "offices", "shop", "process"] = "offices"
+    profile: Profile = "offices"
+    #: By default the same as `profile`.
+    cool_profile: Profile | None = None
     #: The shares of the year's energy that do not follow the weather: hot water, servers, processes.
     heat_base_share: Share = 0.2
     cool_base_share: Share = 0.5

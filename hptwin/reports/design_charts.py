@@ -15,7 +15,7 @@ def period_means(frame: pd.DataFrame, timezone: str) -> pd.DataFrame:
     periods = local.resample("MS" if monthly else "D")
     # The time zone may push an hour or two into a period of their own.
     means = periods.mean()[periods.size() > periods.size().max() / 10].round(1)
-    return means.set_axis(pd.DatetimeIndex(means.index).strftime("%b %y" if monthly else "%d %b"))
+    return means.set_axis(pd.DatetimeIndex(means.index).strftime("%b %Y" if monthly else "%d %b"))
 
 
 def stacked_bars() -> go.Figure:
@@ -30,7 +30,9 @@ def cost_line(
     line = go.Scatter(
         x=x, y=[round(cost) for cost in costs], name="Total cost", mode="lines+markers", error_y=whiskers
     )
-    return go.Figure(line).update_layout(yaxis_title=f"{label(currency)} a year", showlegend=True)
+    return go.Figure(line).update_layout(
+        yaxis_title={"text": f"{label(currency)} a year", "standoff": 12}, showlegend=True
+    )
 
 
 def mark_chosen(figure: go.Figure, x: float | None, cost: float) -> go.Figure:

@@ -71,7 +71,7 @@ def _sweep(designs: Sequence[HubDesign], chosen: HubDesign) -> go.Figure:
     figure = _costs(designs, supplies)
     figure.add_scatter(x=supplies, y=cops, name="COP", yaxis="y2", mode="lines", line=dotted)
     figure.update_layout(
-        xaxis_title="The heat pump's supply, °C",
+        xaxis_ticksuffix=" °C",
         yaxis2={"title": "COP", "overlaying": "y", "side": "right", "showgrid": False, "tickmode": "auto"},
     )
     return mark_chosen(figure, chosen.case.supply_c, chosen.total_cost)
@@ -79,5 +79,5 @@ def _sweep(designs: Sequence[HubDesign], chosen: HubDesign) -> go.Figure:
 
 def _front(designs: Sequence[HubDesign]) -> go.Figure:
     co2_t = [round(design.co2_t, 1) for design in designs]
-    figure = _costs(designs, co2_t).update_layout(xaxis_title="t of CO₂ a year")
+    figure = _costs(designs, co2_t).update_layout(xaxis_ticksuffix=" t CO₂")
     return mark_chosen(figure, co2_t[0], designs[0].total_cost)

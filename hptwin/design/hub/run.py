@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hptwin.design.demand import Demand
+from hptwin.design.demand import COOL, HEAT, Demand
 from hptwin.design.hub.case import Case, build_case
 from hptwin.design.hub.design import HubDesign
 from hptwin.design.hub.model import cleanest, least_unmet_kw
@@ -30,7 +30,9 @@ class HubResult:
 
 
 def design_hub(study: HubStudy, demand: Demand, progress: Progress = quiet) -> HubResult:
-    cases = [build_case(study, demand, supply_c) for supply_c in study.sweep_c or [None]]  # type: ignore[list-item]
+    if not (demand[HEAT].any() or demand[COOL].any()):
+        raise InputError(f"demand: it is zero throughout ({demand.origin}). Check its columns and scales.")
+    cases = [build_case(study, demand, c) for c in study.sweep_c] or [build_case(study, demand, None)]
     optimisers, skipped = [], []
     for case in cases:
         try:

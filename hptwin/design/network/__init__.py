@@ -1,0 +1,1 @@
+"""A two-pipe, fifth-generation heating and cooling network (Boesten et al.)."""
