@@ -1,0 +1,175 @@
+"""Get Prefect ready for a command: private, quiet, and with a server to talk to."""
+
+import atexit
+import json
+import logging
+import os
+import secrets
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from hptwin.errors import HptwinError, InputError
+from hptwin.flows import children
+from hptwin.home import home
+
+#: Each applies unless the user has set it.
+PRIVATE = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+}
+_TEMPORARY = {
+    "PREFECT_SERVER_UI_ENABLED": "false",
+    # Block types serve only the UI's forms. `hptwin serve` registers them.
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
+}
+_preparing = threading.Lock()
+_prepared = False
+
+
+class OwnServer:
+    """A Prefect server in a helper process. Port 0 takes any free one."""
+
+    def __init__(self, host: str, port: int, settings: Mapping[str, str], *, temporary: bool) -> None:
+        # Not ~/.prefect: another project's Prefect, of another version, may keep its database there.
+        folder = Path(os.environ.get("PREFECT_HOME") or home() / "prefect").expanduser().resolve()
+        environment = {
+            "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
+            "PREFECT_SERVER_DATABASE_CONNECTION_TIMEOUT": "60",
+        }
+        environment |= {**os.environ, **settings, "PREFECT_HOME": str(_made(folder))}
+        environment.pop("PREFECT_API_URL", None)
+        self.log = folder / "server.log"
+        arguments = host, str(port), "temporary" if temporary else "lasting"
+        with self.log.open("a") as log:
+            self.process = children.spawn(
+                "hptwin.flows.prefect_server", *arguments, environment=environment, stderr=log
+            )
+
+    def wait(self) -> int:
+        """The server's port, once it answers."""
+        for line in self.process.stdout or ():
+            if line.startswith('{"port"'):
+                return int(json.loads(line)["port"])
+            if line.startswith('{"error"'):
+                raise HptwinError(f"Prefect's server did not start: {json.loads(line)['error']}")
+        raise HptwinError(f"Prefect's server stopped as it started. See {self.log}.")
+
+    def stop(self) -> None:
+        children.release(self.process)
+
+
+def configure() -> None:
+    """Settings that Prefect reads as it is imported."""
+    for name, value in PRIVATE.items():
+        os.environ.setdefault(name, value)
+    if not os.environ.get("PREFECT_HOME") and not os.path.exists(
+        os.path.expanduser("~/.prefect/profiles.toml")
+    ):  # noqa: PTH110, PTH111
+        os.environ["PREFECT_HOME"] = str(_made(home().resolve() / "prefect"))
+
+
+def prepare_prefect() -> None:
+    """Call this before importing a flow. It starts a temporary server unless one is configured and answers."""
+    global _prepared
+    with _preparing:
+        if _prepared or os.environ.get("PREFECT__FLOW_RUN_ID"):  # a worker has seen to it
+            return
+        configure()
+        if "PREFECT_LOGGING_LEVEL" not in os.environ:
+            # A command prints its own warnings and errors. The server still gets the whole log.
+            os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+        _tell_on_stderr()
+        if not _configured_server_answers():
+            _start_temporary_server()
+        _prepared = True
+
+
+def connect(url: str, password: str | None) -> None:
+    """Point this process, and those it starts, at a server of our own."""
+    from prefect.context import refresh_global_settings_context
+
+    os.environ |= {"PREFECT_API_URL": url} | ({"PREFECT_API_AUTH_STRING": password} if password else {})
+    # A proxy for the plant's outside sources cannot reach this machine's loopback.
+    direct = [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), url.split("/")[2].rpartition(":")[0]]  # noqa: SIM112
+    os.environ |= dict.fromkeys(("no_proxy", "NO_PROXY"), ",".join(filter(None, direct)))
+    refresh_global_settings_context()
+
+
+@contextmanager
+def prefect_session() -> Iterator[None]:
+    """`prepare_prefect`, and a clear error if the server then fails."""
+    prepare_prefect()
+    import httpx
+
+    try:
+        yield
+    except (httpx.HTTPError, RuntimeError) as error:
+        cause = error if isinstance(error, httpx.HTTPError) else error.__cause__
+        if not isinstance(cause, httpx.HTTPError):
+            raise
+        what = (
+            f"answered {cause.response.status_code}"
+            if isinstance(cause, httpx.HTTPStatusError)
+            else "went away"
+        )
+        raise HptwinError(
+            f"Prefect's server {what}. Check that its disk is not full, and see its log. "
+            "`hptwin history` lists what was stored."
+        ) from None
+
+
+def _configured_server_answers() -> bool:
+    from prefect.client.orchestration import get_client
+    from prefect.settings import get_current_settings
+
+    if not (url := get_current_settings().api.url):
+        return False
+    with get_client(sync_client=True) as client:
+        if client.api_healthcheck() is None:
+            return True
+    logging.getLogger("hptwin").warning(
+        "Prefect's server at %s does not answer. This run uses a temporary one.", url.rpartition("@")[2]
+    )
+    return False
+
+
+def _start_temporary_server() -> None:
+    # Prefect's own temporary server outlives a killed run, and two of them race to create their database.
+    password = f"hptwin:{secrets.token_hex()}"
+    server = OwnServer(
+        "127.0.0.1", 0, _TEMPORARY | {"PREFECT_SERVER_API_AUTH_STRING": password}, temporary=True
+    )
+    atexit.register(_stop_temporary_server, server)
+    connect(f"http://127.0.0.1:{server.wait()}/api", password)
+
+
+def _stop_temporary_server(server: OwnServer) -> None:
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    for worker in (APILogWorker, EventsWorker):
+        worker.drain_all(timeout=10)
+    server.stop()
+
+
+def _tell_on_stderr() -> None:
+    logger, handler = logging.getLogger("hptwin"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("warning: %(message)s"))
+    logger.addHandler(handler)
+    logger.propagate = False
+
+
+def _made(folder: Path) -> Path:
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except (PermissionError, FileExistsError, NotADirectoryError) as error:
+        raise InputError(
+            f"{folder} cannot be made: {error.strerror}. Set HPTWIN_HOME to another folder."
+        ) from None
+    return folder

@@ -1,0 +1,1 @@
+"""What was read, planned and settled, in SQLite or PostgreSQL."""
