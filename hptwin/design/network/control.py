@@ -44,8 +44,13 @@ class FlowLimits:
         rows.append((np.ones(len(case.names)), -most_kw - lost_kw[BACKBONE], most_kw - lost_kw[BACKBONE]))
         return cls(*(np.array(column) for column in zip(*rows, strict=True)))
 
-    def curtail(self, output_kw: Floats, draw: Floats, least_kw: Floats, urgency: Floats) -> None:
-        """Turn down the heat pumps that can best wait, until every flow fits."""
+    def curtail(
+        self, output_kw: Floats, draw: Floats, least_kw: Floats, urgency: Floats, both: Floats
+    ) -> None:
+        """Turn heat pumps down alike, and then off those that can best wait, until every flow fits.
+
+        Those that serve `both` sides come last: a slow turn on one side would starve the other.
+        """
         for _ in range(4 * output_kw.size):
             flow_kw = self.members @ (output_kw * draw).sum(axis=0)
             excess_kw = np.array([flow_kw - self.most_kw, self.least_kw - flow_kw])
@@ -55,9 +60,13 @@ class FlowLimits:
             running = np.flatnonzero(self.members[row] * output_kw[side])
             if not len(running):
                 return
-            at = (side, running[urgency[side, running].argmin()])
-            lowered_kw = output_kw[at] - excess_kw[side, row] / abs(draw[at])
-            output_kw[at] = lowered_kw if lowered_kw >= least_kw[at] else 0.0
+            running = running if both[running].all() else running[~both[running]]
+            spare_kw = (output_kw - least_kw)[side, running]
+            relief_kw = spare_kw @ np.abs(draw[side, running])
+            if relief_kw >= excess_kw[side, row]:
+                output_kw[side, running] -= spare_kw * excess_kw[side, row] / relief_kw
+            else:
+                output_kw[side, running[urgency[side, running].argmin()]] = 0.0
 
 
 class Controller:
@@ -66,6 +75,7 @@ class Controller:
     ) -> None:
         """`heat_pump_kw` is shaped (candidates, 1, nodes), and `store_kwh` (candidates, sides, nodes)."""
         self.case, self.store_kwh, self.step_h = case, store_kwh, case.demand.step_h
+        self.both = modes.all(axis=0)
         self.most_kw = heat_pump_kw * case.useful * modes
         self.least_kw = np.maximum(case.study.heat_pump.min_load * self.most_kw, 1e-6)
         self.loss_kw = case.store_loss_per_h * store_kwh
@@ -104,7 +114,7 @@ class Controller:
             can_run[:, 1] &= ~heats
             heat_pump_kw[t] = room_kw * can_run
             if limits:
-                limits.curtail(heat_pump_kw[t, 0], self.case.draw, self.least_kw[0], urgency[0])
+                limits.curtail(heat_pump_kw[t, 0], self.case.draw, self.least_kw[0], urgency[0], self.both)
             left_kwh += heat_pump_kw[t] * step_h
             ahead_kwh = np.minimum(reserve_kwh - left_kwh, self.backup_size_kw * step_h)
             backup_kwh = np.maximum(np.maximum(ahead_kwh, -left_kwh), 0)
@@ -116,6 +126,36 @@ class Controller:
         """What each store must hold after each step, for heat pump and backup to manage the coming peaks."""
         coming_kw = self.case.demand_kw[rows.start + 1 : rows.stop + int(LONGEST_SPELL_H / self.step_h), None]
         lack_kwh = (coming_kw + (self.loss_kw - self.most_kw - self.backup_size_kw)) * self.step_h
-        so_far = np.cumsum(np.concatenate([np.zeros((1, *self.store_kwh.shape)), lack_kwh]), axis=0)
-        worst_ahead = np.maximum.accumulate(so_far[::-1], axis=0)[::-1]
-        return np.minimum(worst_ahead - so_far, self.store_kwh)[: rows.stop - rows.start]
+        return np.minimum(_reserve_kwh(lack_kwh), self.store_kwh)[: rows.stop - rows.start]
+
+
+def with_least_backup(case: Case, store_kwh: Floats, run: Operation) -> Operation:
+    """The same heat-pump output, with each backup's energy spread so that it is as small as its store allows.
+
+    The controller cannot foresee a turn for the other side, or a full pipe, and so may start a backup late.
+    """
+    step_h, first = case.demand.step_h, run.level_kwh[0]
+    lack_kwh = (case.demand_kw + case.store_loss_per_h * store_kwh - run.heat_pump_kw) * step_h
+
+    def reserve_kwh(size_kw: Floats) -> Floats:
+        return _reserve_kwh(np.concatenate([lack_kwh - size_kw * step_h, first[None]]))[:-1]
+
+    small_kw, enough_kw = np.zeros_like(first), run.backup_kw.max(axis=0)
+    for _ in range(20):
+        reserve = reserve_kwh(size_kw := (small_kw + enough_kw) / 2)
+        fits = (reserve.max(axis=0) <= store_kwh) & (reserve[0] <= first)
+        small_kw, enough_kw = np.where(fits, small_kw, size_kw), np.where(fits, size_kw, enough_kw)
+    unaided_kwh = first - _so_far(lack_kwh)
+    fired_kwh = np.maximum.accumulate((reserve_kwh(enough_kw) - unaided_kwh).clip(0), axis=0)
+    backup_kw = np.diff(fired_kwh, axis=0) / step_h
+    return Operation(run.heat_pump_kw, np.where(backup_kw > 1e-6, backup_kw, 0.0), unaided_kwh + fired_kwh)
+
+
+def _reserve_kwh(lack_kwh: Floats) -> Floats:
+    """What a store must hold before each step, and after the last, never to run out."""
+    so_far = _so_far(lack_kwh)
+    return np.maximum.accumulate(so_far[::-1], axis=0)[::-1] - so_far
+
+
+def _so_far(amounts: Floats) -> Floats:
+    return np.cumsum(np.concatenate([np.zeros((1, *amounts.shape[1:])), amounts]), axis=0)

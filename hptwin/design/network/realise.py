@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 
 from hptwin.design.network.case import Case, Rates
-from hptwin.design.network.control import Controller, FlowLimits
+from hptwin.design.network.control import Controller, FlowLimits, with_least_backup
 from hptwin.design.network.design import NetworkDesign, Operation, Sizes
 from hptwin.design.network.model import Sizing
 from hptwin.design.network.piping import with_fitting_pipes
@@ -45,10 +45,10 @@ def _operate(case: Case, rates: Rates, modes: np.ndarray, sizes: Sizes) -> Netwo
     blocks = [block for _, block in controller.blocks(FlowLimits.of(case, sizes.pipes))]
     operation = Operation(
         np.concatenate([block.heat_pump_kw for block in blocks])[:, 0],
-        np.concatenate([block.backup_kw for block in blocks])[:, 0].round(8),
+        np.concatenate([block.backup_kw for block in blocks])[:, 0],
         np.concatenate([blocks[0].level_kwh[:1], *(block.level_kwh[1:] for block in blocks)])[:, 0],
     )
-    return with_fitting_pipes(NetworkDesign(case, sizes, operation))
+    return with_fitting_pipes(NetworkDesign(case, sizes, with_least_backup(case, sizes.store_kwh, operation)))
 
 
 def _search(case: Case, rates: Rates, sizing: Sizing, others_kw: Floats) -> Sizes:

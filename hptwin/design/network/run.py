@@ -77,7 +77,7 @@ def design_network(case: Case, progress: Progress = quiet) -> NetworkResult:
 
 
 def typical_steps(case: Case) -> Partition:
-    """Groups the same hours of alike days."""
+    """Groups the same hours of alike days. The days of most heating and most cooling stand alone."""
     demand = case.demand
     day, step_of_day = np.divmod(np.arange(len(demand)), DAY // demand.step)
     span = step_of_day // max(1, SPAN // demand.step)
@@ -86,7 +86,8 @@ def typical_steps(case: Case) -> Partition:
     profiles = np.zeros((day[-1] + 1, span.max() + 1, means.shape[1]))
     profiles[day, span] = means[spans.labels]
     days = similar(profiles.reshape(len(profiles), -1), case.study.search.typical_days)
-    return Partition.by(days.labels[day], span)
+    peaks = [day == np.bincount(day, total_kw).argmax() for total_kw in case.demand_kw.sum(axis=2).T]
+    return Partition.by(days.labels[day], span, *peaks)
 
 
 def _size(case: Case, price: float, groups: Partition | None, like: Sizing | None) -> Sizing:

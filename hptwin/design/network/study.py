@@ -146,7 +146,7 @@ class Search(Model):
     #: Each gives one more design on the front of cost against CO2.
     front_prices_per_t: tuple[NonNegative, ...] = (0.0, 100.0, 300.0, 1000.0)
     method: Literal["auto", "exact", "aggregated"] = "auto"
-    typical_days: Annotated[int, Field(ge=1, le=366)] = 12
+    typical_days: Annotated[int, Field(ge=1, le=366)] = 10
     #: Where each MILP stops.
     gap: Annotated[float, Field(ge=0, lt=1)] = 2e-3
     time_limit: Annotated[Duration, Field(ge=timedelta(seconds=1))] = timedelta(seconds=120)

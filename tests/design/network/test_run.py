@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from hptwin.design.network.audit import broken_rules
+from hptwin.design.network.control import with_least_backup
+from hptwin.design.network.design import Operation
 from hptwin.design.network.model import size_network
 from hptwin.design.network.run import design_network
 from hptwin.errors import InputError
@@ -138,3 +140,13 @@ def test_routes_that_miss_a_node_are_named():
         network_study(routes=[{"between": ["backbone", "shopp"], "length_m": 5}])
     assert 'routes[1].between: there is no node "shopp". Did you mean "shop"?' in str(error.value)
     assert "nodes.homes: no route leads to it" in str(error.value)
+
+
+def test_a_backup_starts_early_to_be_small():
+    # The heat pump is held at 100 kW and 300 are needed once. With 150 kWh of store, 50 kW over 4 hours do.
+    case = network_case(network_study(hot_store=STORE), homes_heat_kw=[100, 100, 100, 300])
+    store_kwh, heat_pump_kw, late_kw = np.zeros((2, 2)), np.zeros((4, 2, 2)), np.zeros((4, 2, 2))
+    store_kwh[0, 1], heat_pump_kw[:, 0, 1], late_kw[3, 0, 1] = 150, 100, 200
+    spread = with_least_backup(case, store_kwh, Operation(heat_pump_kw, late_kw, np.zeros((5, 2, 2))))
+    assert spread.backup_kw[:, 0, 1] == pytest.approx(50, abs=0.01)
+    assert spread.level_kwh[:, 0, 1] == pytest.approx([0, 50, 100, 150, 0], abs=0.01)
