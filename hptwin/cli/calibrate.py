@@ -65,10 +65,9 @@ def _facts(result: dict[str, Any]) -> dict[str, str]:
         facts["parameters"] = ", ".join(f"{name}={value:.3g}" for name, value in result["parameters"].items())
     if result["kind"] in ("twin", "fmu"):
         at = result["conditions"]
-        facts["map at"] = (
-            "source {source_in_c:.1f} to {source_out_c:.1f} °C, sink {sink_in_c:.1f} to {sink_out_c:.1f} °C"
+        facts["map at"] = ", ".join(
+            f"{side} {at[f'{side}_in_c']:.1f} to {at[f'{side}_out_c']:.1f} °C" for side in ("source", "sink")
         )
-        facts["map at"] = facts["map at"].format(**at)
     return facts
 
 
@@ -118,8 +117,7 @@ def command(
     if json:
         print(json_bytes(results).decode().rstrip())
         return
-    print(
-        f"{loaded.name}{' (simulated data)' * loaded.simulated} at {when.tz_convert(loaded.timezone):%Y-%m-%d %H:%M %Z}"
-    )
+    label = " (simulated data)" * loaded.simulated
+    print(f"{loaded.name}{label} at {when.tz_convert(loaded.timezone):%Y-%m-%d %H:%M %Z}")
     for name, result in results.items():
         _show(name, result)

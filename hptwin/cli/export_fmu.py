@@ -56,8 +56,6 @@ def command(
     if plant is None and (unit or at):
         raise InputError("--unit and --at need a plant file: hptwin export-fmu PLANT --unit NAME.")
     if out.suffix != ".fmu" or out.is_dir():
-        raise InputError(
-            f"--out {out}: give a file name that ends in .fmu, such as {out / 'twin.fmu' if out.is_dir() else 'twin.fmu'}."
-        )
+        raise InputError(f"--out {out}: give a file name that ends in .fmu, such as twin.fmu.")
     write_whole(out, pack(_calibrated(plant, unit, at) if plant else None))
     print(out)

@@ -64,13 +64,14 @@ PARAMETERS = (
     Variable("efficiency_factor", "1", "Factor on the isentropic efficiency", 1.0, 0.4, 2.0),
     Variable("friction_loss", "1", "Compression loss that does not fall with the load", 0.03, 0.0, 0.5),
     Variable("valve_loss", "1", "Compression loss that grows with the load squared", 0.08, -0.2, 1.0),
+    Variable("speed_share", "1", "How far these two follow speed, not mass flow", 0.5, 0.0, 1.5),
     Variable("drive_efficiency", "1", "Of motors and drives, without the fixed loss", 0.95, 0.6, 1.0),
     Variable("fixed_loss", "1", "Power lost at any load, as a share of rated power", 0.03, 0.0, 0.3),
-    Variable("water_share", "1", "The water film's share of the clean evaporator's resistance", 0.5, 0.0, 1.0),
+    Variable("water_share", "1", "Of the clean evaporator's resistance, in the water film", 0.5, 0.0, 1.0),
     Variable("water_exponent", "1", "Of the water film's conductance on source flow", 0.8, 0.0, 1.2),
     Variable("boiling_exponent", "1", "Of the rest of the evaporator's conductance on load", 0.3, -0.5, 1.2),
     Variable("sink_exponent", "1", "Of the sink side's conductances on sink flow", 0.5, 0.0, 1.2),
-    Variable("intermediate_ratio", "1", "Automatic intermediate pressure over the mean ratio's", 1.0, 0.5, 2.0),
+    Variable("intermediate_ratio", "1", "Automatic set point over the geometric mean", 1.0, 0.5, 2.0),
 )  # fmt: skip
 
 #: A variable's value reference is its position here.

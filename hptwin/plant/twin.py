@@ -12,6 +12,7 @@ from hptwin.plant.data import LogRef
 KELVIN = 273.15
 #: The rated temperatures that the built-in twin can be sized for.
 COLDEST_SOURCE_C, HOTTEST_SINK_C = -45.0, 105.0
+MOST_FOULING_K = 100.0
 
 
 def _mean_kelvin(first_c: float, second_c: float) -> float:
@@ -158,7 +159,7 @@ class Performance(Model):
     log: LogRef | None = None
     acceptance_test: LogRef | None = None
     #: Fixes the fouling resistance in place of calibrating it.
-    fouling_k_per_kw: Annotated[NonNegative, Field(le=1)] | None = None
+    fouling_k_per_kw: NonNegative | None = None
     #: How much faster the compressors can run than at the clean rated point.
     speed_reserve: Annotated[float, Field(ge=0, le=3)] | None = None
 
@@ -177,6 +178,11 @@ class Performance(Model):
 
     @model_validator(mode="after")
     def _described(self) -> Self:
+        if self.fouling_k_per_kw and self.fouling_k_per_kw * (self.heat_kw or 0) > MOST_FOULING_K:
+            raise ValueError(
+                f"fouling_k_per_kw = {self.fouling_k_per_kw:g} would cost over {MOST_FOULING_K:g} K at full "
+                "load. It is in K/kW. For 2.5e-3 K/kW, write 0.0025."
+            )
         given = [key for key in ("cop_table", "datasheet", "fmu") if getattr(self, key)]
         if len(given) > 1:
             raise ValueError(f"{' and '.join(given)} each describe the unit's performance. Keep one of them.")

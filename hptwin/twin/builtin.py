@@ -9,7 +9,7 @@ from hptwin.errors import InputError
 from hptwin.plant.heat_pump import HeatPump
 from hptwin.twin.calibration import Calibration, Initial
 from hptwin.twin.fitting import fit
-from hptwin.twin.initial import EFFICIENCY, FROM_LOG, calibrate_initial
+from hptwin.twin.initial import EFFICIENCY, FROM_LOG, SPEED_SHARE, calibrate_initial
 from hptwin.twin.maps import rated_conditions
 from hptwin.twin.model import FOULING, Columns, SimulationError, Twin, settle
 from hptwin.twin.recording import inputs_of, record
@@ -20,7 +20,8 @@ from hptwin.twin.tracking import conditions_of, initial_once, last_running_day, 
 DOUBTFUL_EFFICIENCY, IMPOSSIBLE_EFFICIENCY = 0.92, 1.05
 #: The change of efficiency that a log may make unremarked, and at all, with and without a test.
 REMARKED, BELIEVED = {True: 0.05, False: 0.15}, {True: 0.3, False: 0.45}
-_LEAST_NOISE = {"cop": 0.004, "condensation_bar": 0.01}
+#: An untested twin has more errors of its own, which must not be read as the shape of the map.
+_LEAST_NOISE = {True: {"cop": 0.002}, False: {"cop": 0.006, "condensation_bar": 0.03}}
 
 
 def check_rating(name: str, unit: HeatPump) -> list[str]:
@@ -61,6 +62,9 @@ def _trim(found: Calibration, twin: Twin, unit: HeatPump, log: pd.DataFrame) -> 
     # Without a test the part-load shape must come from the log too, and a day seldom has the range.
     points = record(last_running_day(log, unit, 1 if tested else 3), unit).steady_points()
     points = points[points["power_kw"] > 0]
+    if found.status == "calibrated":  # hours from before a cleaning had another fouling
+        off = points["evaporation_bar"] / settle(twin, inputs_of(points))["evaporation_bar"] - 1
+        points = points[~(off.abs() > max(0.02, 3 * (found.nrmse or 0.0)))]
     if len(points) < 3:
         return None
     inputs, before = inputs_of(points), twin.parameters.get(EFFICIENCY.name, 1.0)
@@ -71,9 +75,8 @@ def _trim(found: Calibration, twin: Twin, unit: HeatPump, log: pd.DataFrame) -> 
     def simulate(values: dict[str, float]) -> Columns:
         return settle(twin.having(values), inputs)
 
-    result = fit(
-        simulate, measured, [replace(EFFICIENCY, default=before)] if tested else FROM_LOG, _LEAST_NOISE
-    )
+    unknowns = [replace(EFFICIENCY, default=before), SPEED_SHARE] if tested else FROM_LOG
+    result = fit(simulate, measured, unknowns, _LEAST_NOISE[tested], keep_weak=tested)
     change = result.values.get(EFFICIENCY.name, before) / before - 1
     basis = "in the acceptance test" if tested else "the rated COP implies"
     text = f"by the logged heat and power the compressors are {abs(change):.0%} "
@@ -81,8 +84,8 @@ def _trim(found: Calibration, twin: Twin, unit: HeatPump, log: pd.DataFrame) -> 
     if abs(change) > BELIEVED[tested] or result.nrmse["cop"] > 0.1:
         error = float(np.median(measured["cop"] / simulate({})["cop"])) - 1
         return found.warned(
-            f"the logged COP differs by {error:+.0%} from the twin's and does not follow it, so the map ignores "
-            "it. Check the power and flow meters and their units."
+            f"the logged COP differs by {error:+.0%} from the twin's, too much or too unevenly for the "
+            "map to follow it. Check the power and flow meters and their units."
         )
     found = replace(found, parameters=found.parameters | result.values)
     return found.warned(f"{text}. The map follows the log.") if abs(change) > REMARKED[tested] else found
@@ -113,10 +116,11 @@ def calibrate_twin(
     assert unit.rated is not None
     if found.last_good and not (initial and initial.fixes_evaporator) and unit.rated.evaporation_c is None:
         found = found.warned(
-            "with no acceptance test, fouling is measured from an assumed clean evaporator: trust its changes "
-            "more than its level. Give acceptance_test, or evaporation_c in the rated point."
+            "with no acceptance test, fouling is measured from an assumed clean evaporator: trust its "
+            "changes more than its level. Give acceptance_test, or evaporation_c in the rated point."
         )
-    fouled = twin.having({FOULING: found.fouling_k_per_kw or 0.0})
+    # A fixed fouling counts here only where none is measured, or the efficiency would make up for it.
+    fouled = twin.having({FOULING: (found if found.last_good else unit).fouling_k_per_kw or 0.0})
     trimmed = _trim(found, fouled, unit, log)
     if trimmed is None and previous and (previous.kind, previous.initial) == ("twin", initial):
         return replace(found, parameters=previous.parameters, top_speed=previous.top_speed)

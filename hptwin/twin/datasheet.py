@@ -20,7 +20,7 @@ _SOURCE, _SINK, _IN, _OUT = (
     "in|inlet|entering",
     "out|outlet|leaving",
 )
-#: A column holds a quantity if its name has a word that starts as the first pattern, and one equal to the second.
+#: A quantity's column has a word that starts as the first pattern, and one that equals the second.
 _NAMES = {
     "source_in_c": (_SOURCE, _IN),
     "source_out_c": (_SOURCE, _OUT),
@@ -103,16 +103,16 @@ def _checked(points: pd.DataFrame, table: pd.DataFrame, where: str) -> pd.DataFr
     if (wrong := ~((points["power_kw"] > 0) & (cop >= 1) & (cop <= 30))).any():
         row = points[wrong].iloc[0]
         raise InputError(
-            f"{where}, line {row.name}: {row['heat_kw']:g} kW of heat from {row['power_kw']:g} kW of power is "
-            "impossible. Correct the row, and check that both are in kW."
+            f"{where}, line {row.name}: {row['heat_kw']:g} kW of heat from {row['power_kw']:g} kW of power "
+            "is impossible. Correct the row, and check that both are in kW."
         )
     if (twice := points.duplicated(list(points.columns[:2]))).any():
         row = points[twice].iloc[0]
         labels = [c for c in table.columns if not pd.api.types.is_numeric_dtype(table[c])]
         example = f'{labels[0]} = "{table[labels[0]].iloc[0]}"' if labels else 'column = "value"'
         raise InputError(
-            f"{where}, line {row.name}: a second row for {row.iloc[0]:g} and {row.iloc[1]:g} °C. If the table "
-            f"holds several machines or speeds, choose one with rows = {{ {example} }}."
+            f"{where}, line {row.name}: a second row for {row.iloc[0]:g} and {row.iloc[1]:g} °C. If the "
+            f"table holds several machines or speeds, choose one with rows = {{ {example} }}."
         )
     return points
 
@@ -163,8 +163,8 @@ def _operation(
     glide = rated.source_in_c - rated.source_out_c if rated and source == "source_out_c" else 0.0
     if source == "source_out_c" and unit.source_temperature and rated is None:
         raise InputError(
-            f"{where} is by the source's outlet, but source_temperature is its inlet. Add a rated point, whose "
-            "source_in_c and source_out_c link the two."
+            f"{where} is by the source's outlet, but source_temperature is its inlet. Add a rated point, "
+            "whose source_in_c and source_out_c link the two."
         )
     source_c = getattr(rated, source, points[source].median()) if sheet.source_c is None else sheet.source_c
     return float(source_c), getattr(rated, sink) if sheet.sink_c is None else sheet.sink_c, glide
@@ -193,9 +193,9 @@ def fit_datasheet(found: Calibration, unit: HeatPump, table: pd.DataFrame) -> Ca
     covered = spline.covers(wanted)
     if not covered.any():
         found = found.warned(
-            f"the datasheet has no points around a source at {source_c:g} °C and a sink at {sink_c:g} °C: its source "
-            f"runs from {low[0]:g} to {high[0]:g} °C and its sink from {low[1]:g} to {high[1]:g} °C. COP and "
-            "capacity are extrapolated and may be wrong."
+            f"the datasheet has no points around a source at {source_c:g} °C and a sink at {sink_c:g} °C: "
+            f"its source runs from {low[0]:g} to {high[0]:g} °C and its sink from {low[1]:g} to "
+            f"{high[1]:g} °C. COP and capacity are extrapolated and may be wrong."
         )
     known, rmse = (grid[covered] if covered.any() else grid) + glide, spline.rmse()
     tables = [heat_kw.round(3).tolist()], [np.outer(np.maximum(cops, 1), [1, 1]).round(4).tolist()]
@@ -206,8 +206,8 @@ def fit_datasheet(found: Calibration, unit: HeatPump, table: pd.DataFrame) -> Ca
     nrmse = None if rmse is None else rmse / float(cop.mean())
     if nrmse and nrmse > WARNED_NRMSE:
         found = found.warned(
-            f"the datasheet's rows predict one another's COP only within {nrmse:.0%}, so the map is rough between "
-            "them. Add rows, or look for a slip in the table."
+            f"the datasheet's rows predict one another's COP only within {nrmse:.0%}, so the map is rough "
+            "between them. Add rows, or look for a slip in the table."
         )
     at = Conditions(source_c + glide, source_c, sink_c, sink_c)
     return replace(found, kind="datasheet", status="rated", nrmse=nrmse, conditions=at, surface=surface)

@@ -22,6 +22,7 @@ TREND_SHARE = 0.025
 #: A change of fouling that costs this share of COP must show in the power.
 VISIBLE_COP_SHARE = 0.02
 _SENSOR = "the evaporation pressure sensor"
+_GAUGE = 'units = { pressure = "barg" }'
 
 
 @dataclass(frozen=True)
@@ -38,14 +39,17 @@ class Verdict:
 
 
 def _stuck_rows(window: Window, fouling: float) -> Flags:
-    """Rows that repeat a value for an hour or more while the load says that it should have moved."""
-    measured, changes = window.measured, np.diff(window.measured)
+    """Rows that repeat a value for an hour or more, longer than chance allows, while the load moves."""
+    changes = np.diff(window.measured)
     if not changes.any():
-        return np.ones(len(measured), bool)
+        return np.ones(len(window.measured), bool)
     resolution = min(float(np.abs(changes[changes != 0]).min()), 0.1)
-    runs = pd.Series(window.simulated(fouling)).groupby(np.cumsum(np.concatenate([[True], changes != 0])))
-    rows, swing = runs.transform("size"), runs.transform("max") - runs.transform("min")
-    return ((rows >= max(3600 / window.recording.step_s, 5)) & (swing > 2 * resolution)).to_numpy()
+    run = np.cumsum(np.concatenate([[False], changes != 0]))
+    lengths = np.bincount(run)
+    repeats = max(1 - 1 / np.sort(lengths)[:-1].mean(), 0.35)  # the chance that a sound sensor repeats itself
+    least = max(3600 / window.recording.step_s, np.log(1e-6) / np.log(repeats))
+    expected = pd.Series(window.simulated(fouling)).groupby(run)
+    return ((lengths >= least) & (expected.max() - expected.min() > 2 * resolution).to_numpy())[run]
 
 
 def _without_spikes(recording: Recording) -> Recording:
@@ -76,7 +80,9 @@ def _offset_and_trend(window: Window, fouling: float) -> tuple[float, float, flo
     time = window.blocks(np.linspace(-0.5, 0.5, len(window.measured)), span)
     if len(time) < 6:
         return 0.0, 0.0, fouling
-    load = window.blocks(window.sensitivity(max(fouling, 0.0)), span)
+    # Below zero fouling the pressure flattens out, and any offset would seem to fit.
+    fouling = max(fouling, 0.0)
+    load = window.blocks(window.sensitivity(fouling), span)
     varies = np.std(load - np.polyval(np.polyfit(time, load, 1), time)) > 0.02 * abs(load.mean())
     for _ in range(3):
         slope = window.blocks(window.sensitivity(fouling), span) / window.cooling_kw
@@ -84,7 +90,7 @@ def _offset_and_trend(window: Window, fouling: float) -> tuple[float, float, flo
         residual = window.blocks(window.measured - window.simulated(fouling), span)
         inverse = np.linalg.pinv(terms)
         found = inverse @ residual
-        fouling = min(max(fouling + found[0] / window.cooling_kw, window.least), window.most)
+        fouling = min(max(fouling + found[0] / window.cooling_kw, 0.0), window.most)
     noise = np.sqrt(np.sum((residual - terms @ found) ** 2) / (len(time) - 3))
     _, offset, trend = np.where(np.abs(found) > 4 * noise * np.linalg.norm(inverse, axis=1), found, 0.0)
     return float(offset), float(trend), fouling
@@ -99,10 +105,14 @@ def _cop(window: Window, fouling: float | None) -> float:
     return heat / power if power > 0 else np.nan
 
 
+def _is_gauge(offset_bar: float) -> bool:
+    return abs(offset_bar + ATMOSPHERE_BAR) < 0.2
+
+
 def _misreads(offset_bar: float, evidence: str) -> Verdict:
-    if abs(offset_bar + ATMOSPHERE_BAR) < 0.2:
+    if _is_gauge(offset_bar):
         text = f"the evaporation pressure is {-offset_bar:.1f} bar too low {evidence}, so it looks like gauge"
-        return Verdict(cause="gauge", text=f"{text} pressure. hptwin needs absolute pressure: add 1.013 bar")
+        return Verdict(cause="gauge", text=f"{text} pressure, not absolute. If so, give the log {_GAUGE}")
     way = "high" if offset_bar > 0 else "low"
     text = f"{_SENSOR} seems to have drifted: it reads {abs(offset_bar):.2f} bar too {way} {evidence}"
     return Verdict(cause="drift", text=f"{text}. Have it checked")
@@ -127,15 +137,16 @@ def _judge(window: Window, fit: FoulingFit, last: Measurement | None, tested: bo
     level, clean = float(window.measured.mean()), float(window.simulated(0.0).mean())
     offset, trend, fouling = _offset_and_trend(window, fit.fouling_k_per_kw)
     allowed = OFFSET_SHARE[tested] * clean + 0.1 * max(clean - float(window.simulated(fouling).mean()), 0.0)
-    if abs(trend) > TREND_SHARE * level:
+    if abs(trend) > max(TREND_SHARE * level, abs(offset) / 2):
         text = (
             f"{_SENSOR} seems to drift: within a day it moved by {trend:+.2f} bar more than the load explains"
         )
         return Verdict(
             cause="drift", text=f"{text}. Unless the unit was cleaned while running, have it checked"
         )
-    if abs(offset) > allowed:
-        return _misreads(offset, "at every load, which fouling cannot cause")
+    # An evaporator that was never tested may simply be smaller than assumed, which also lowers the pressure.
+    if abs(offset) > allowed and (tested or offset > 0 or _is_gauge(offset)):
+        return _misreads(offset, "at every load" + ("" if tested else " for the assumed evaporator"))
     if level - clean > allowed:
         return _misreads(level - clean, "even for a clean evaporator")
     if jump := _unconfirmed_jump(window, fit.fouling_k_per_kw, last):

@@ -109,10 +109,13 @@ def fit(
     measured: Columns,
     unknowns: Sequence[Unknown],
     least_noise: Mapping[str, float],
+    *,
+    keep_weak: bool = False,
 ) -> Fit:
     """Each series is weighted by its own error, which is how a sum of NRMSEs (Eq. 6) weighs them.
 
-    `least_noise` is the share of each series that no instrument resolves.
+    `least_noise` is the share of each series that no instrument resolves. A parameter that the data
+    hardly determines stays at its default, or with `keep_weak` moves as far as the data warrants.
     """
     problem, x = _Problem(simulate, measured), np.zeros(len(unknowns))
     free = list(unknowns) if problem.measured else []
@@ -121,7 +124,7 @@ def fit(
         noise = problem.noise(free, x, least_noise)
         x, precision = problem.solve(free, x, noise)
         kept = _determined(precision)
-        if len(kept) < len(free):
+        if len(kept) < len(free) and not keep_weak:
             free, x = [free[i] for i in kept], x[kept]
             x = problem.solve(free, x, noise)[0] if free else x
     values = {unknown.name: unknown.value(at) for unknown, at in zip(free, x, strict=False)}

@@ -47,6 +47,7 @@ class _Child:
         with self.printed.open("rb") as printed:
             printed.seek(max(self.printed.stat().st_size - 2000, 0))
             lines = printed.read().decode(errors="replace").strip().splitlines()
+        lines = [line for line in lines if not line.startswith("Warning: missing input")]  # FMPy's own
         return f' (it last printed "{lines[-1].strip()[:200]}")' if lines else ""
 
     def ask(self, *request: Any) -> Any:

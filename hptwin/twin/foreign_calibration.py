@@ -26,14 +26,13 @@ _REMARKED = 0.05
 
 
 def _capacity_kw(model: Model, at: Conditions, source_c: Floats, most_kw: float) -> Floats:
-    """The heat that the FMU reaches when asked for all, found by asking for what it gave."""
-    heat_kw = np.full(len(source_c), most_kw)
-    short = np.ones(len(source_c), bool)
-    for _ in range(4):
-        reached = hold(model, at, source_c[short], heat_kw[short])["heat_kw"]
-        below = (reached > 0) & (reached < 0.99 * heat_kw[short])
-        short[short] = below
-        heat_kw[short] = reached[below]
+    """The heat that the FMU reaches when it is asked for a little more than it gave."""
+    heat_kw, short = np.full(len(source_c), most_kw), np.ones(len(source_c), bool)
+    for _ in range(3):
+        asked = np.minimum(1.03 * heat_kw[short], most_kw)
+        reached = hold(model, at, source_c[short], asked)["heat_kw"]
+        heat_kw[short] = np.where((reached > 0) & (reached < 0.99 * most_kw), reached, asked)
+        short = heat_kw < most_kw
         if not short.any():
             break
     return heat_kw
@@ -54,7 +53,7 @@ def _surface(model: ForeignModel, unit: HeatPump, at: Conditions, fouling: float
     good = ((cop >= 1) & (cop <= 30)).all(axis=(0, 2))
     if not good.any():
         raise SimulationError(
-            f"does not give a plausible COP at every load from {unit.min_load:.0%} to {unit.heat_kw:,.0f} kW. "
+            f"gives no plausible COP at some load from {unit.min_load:.0%} to {unit.heat_kw:,.0f} kW. "
             "Check min_load, settle, and the units of its variables"
         )
     return Surface(

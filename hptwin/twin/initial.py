@@ -30,7 +30,9 @@ def _unknown(name: str, spread: float, by_ratio: bool = False) -> Unknown:
 
 
 EFFICIENCY = _unknown("efficiency_factor", 0.2, by_ratio=True)
-#: What an ordinary log can tell, as these do not resize the evaporator.
+#: It shows only once fouling has lowered the suction pressure, so a log must tell it.
+SPEED_SHARE = _unknown("speed_share", 0.5)
+#: What a log can tell in place of a test, as these do not resize the evaporator.
 FROM_LOG = (
     EFFICIENCY,
     _unknown("friction_loss", 0.05),

@@ -63,7 +63,7 @@ def _between(grid: Floats, rows: Floats, at: Floats) -> Floats:
 
 
 def _top_speed(unit: HeatPump, calibration: Calibration, twin: Model) -> float:
-    """Logs hold no speed. Unless told, `heat_kw` is what the unit as it is gives at the rated temperatures."""
+    """Logs hold no speed, so by default the unit as it is gives `heat_kw` at the rated temperatures."""
     assert unit.heat_kw is not None
     at = rated_conditions(unit)
     if unit.speed_reserve is not None:
@@ -106,8 +106,8 @@ def _twin_map(
     curves = CopCurves(_between(grid, heat_kw, source_c) * ~idle[:, None], _between(grid, cop, source_c))
     if not idle.any():
         return CopMap(curves, rmse)
-    text = f"{calibration.name}: with the source at {_span(source_c[idle])} the cycle is outside the twin's range"
-    return CopMap(curves, rmse, (f"{text}, so the plan does not use the unit then.",))
+    text = f"with the source at {_span(source_c[idle])} the cycle is outside the twin's range"
+    return CopMap(curves, rmse, (f"{calibration.name}: {text}, so the plan does not use the unit then.",))
 
 
 def _span(celsius: Floats) -> str:
@@ -126,12 +126,10 @@ def _surface_map(name: str, surface: Surface, source_c: Floats, fouling: float, 
     if ((source_c < low - 0.5) | (source_c > high + 0.5)).any():
         warnings.append(
             f"{name}: the source is at {_span(source_c)}, but {surface.basis} covers only "
-            f"{_span(np.array([low, high]))}. Beyond that, COP and capacity are extrapolated and may be wrong."
+            f"{_span(np.array([low, high]))}. COP and capacity beyond that are extrapolated."
         )
     if len(levels) > 1 and fouling > levels[-1]:
-        warnings.append(
-            f"{name}: the FMU was swept up to a fouling of {levels[-1]:.2g} K/kW, which stands for more."
-        )
+        warnings.append(f"{name}: the map holds a fouling of {levels[-1]:.2g} K/kW, the most that was swept.")
     curves = CopCurves(_between(grid, heat_kw, source_c), _between(grid, cop, source_c))
     return CopMap(curves, float(np.hypot(rmse, surface.rmse)), tuple(warnings))
 

@@ -119,7 +119,8 @@ def fit_measured(found: Calibration, unit: HeatPump, log: pd.DataFrame) -> Calib
     least = unit.min_load * unit.heat_kw
     if heat_kw.min() > least + 0.05 * unit.heat_kw or heat_kw.max() < 0.95 * unit.heat_kw:
         found = found.warned(
-            f"the COP map is fitted to logged heat from {heat_kw.min():,.0f} to {heat_kw.max():,.0f} kW. The rest "
-            f"of {least:,.0f} to {unit.heat_kw:,.0f} kW is extrapolated, never above the nearest logged COP."
+            f"the COP map is fitted to logged heat from {heat_kw.min():,.0f} to {heat_kw.max():,.0f} kW. "
+            f"The rest of {least:,.0f} to {unit.heat_kw:,.0f} kW is extrapolated, never above the nearest "
+            "logged COP."
         )
     return found

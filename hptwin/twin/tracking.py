@@ -61,7 +61,9 @@ def conditions_of(log: pd.DataFrame | None, unit: HeatPump, previous: Calibratio
         ):
             middle = means.pop("intermediate_bar")
             return Conditions(**means, intermediate_bar=middle if np.isfinite(middle) else None)  # type: ignore[arg-type]
-    return previous.conditions if unit.log and previous and previous.conditions else usual
+    if unit.log and previous and previous.conditions and previous.kind in ("twin", "fmu"):
+        return previous.conditions
+    return usual
 
 
 def _measurement(verdict: Verdict) -> Measurement:
@@ -117,6 +119,8 @@ def with_fouling(
         return found.warned(f"{today.text}.") if today.text else found
     if earlier := _last_good(assess, _earlier_ends(log, at, previous), today.cause == "drift"):
         good = _measurement(earlier)
+    if good is None and unit.fouling_k_per_kw is not None:
+        return found
     if good is None:
         return replace(found, status="uncalibrated").warned(f"{today.text}. The fouling is not known.")
     kept = f"The last good fouling value, from {day_of(good.at)}, is kept."

@@ -29,10 +29,11 @@ static inline double work_kj_kg(Saturation from, Saturation to, double efficienc
     return isentropic_kj_kg(from.celsius, log_ratio) * (1 + RATIO_LOSS * off * off) / efficiency;
 }
 
-/* Efficiency as a share of that at rated mass flow: friction weighs at low flow, the valves at high. */
-static inline double part_load(const Variables *v, double load) {
-    load = clip(load, LEAST_LOAD, 2);
-    return (1 + v->friction_loss + v->valve_loss) / (1 + v->friction_loss / load + v->valve_loss * load * load);
+/* Efficiency as a share of that at the rated point: friction weighs at low duty, the valves at high.
+   Mass flow and speed part ways when suction pressure falls, and machines differ in which they follow. */
+static inline double part_load(const Variables *v, double mass_flow, double speed) {
+    double duty = clip(mass_flow + v->speed_share * (speed - mass_flow), LEAST_LOAD, 2);
+    return (1 + v->friction_loss + v->valve_loss) / (1 + v->friction_loss / duty + v->valve_loss * duty * duty);
 }
 
 static inline double intermediate_target_c(const Variables *v, Saturation low, Saturation high) {

@@ -181,14 +181,14 @@ static double take_step(Cycle *cycle, const Boundary *at, double seconds) {
     double moved = warm(cycle, &s->evaporation_c, evaporate(cycle, &step));
 
     double load = s->low_kg_s / cycle->design.low_kg_s;
-    double efficiency = v->efficiency_factor * cycle->design.efficiency * part_load(v, load);
+    double efficiency = v->efficiency_factor * cycle->design.efficiency * part_load(v, load, v->low_speed);
     double low_work = work_kj_kg(step.low, step.middle, efficiency);
     double high_work = work_kj_kg(step.middle, step.high, efficiency), subcooled = subcooled_kj_kg(cycle, &step);
     moved += warm(cycle, &s->intermediate_c, intercool(cycle, &step, step.low.vapour + low_work, subcooled));
     moved += warm(cycle, &s->condensation_c, condense(cycle, &step, step.middle.vapour + high_work, subcooled));
 
     double shaft_kw = s->low_kg_s * low_work + s->high_kg_s * high_work;
-    double fixed_kw = v->fixed_loss * v->rated_heat_kw / v->rated_cop * fmin(load / LEAST_LOAD, 1);
+    double fixed_kw = v->fixed_loss * v->rated_heat_kw / v->rated_cop * fmin(load / FLOW_SWITCH, 1);
     v->power_kw = shaft_kw / v->drive_efficiency + fixed_kw;
     v->loss_kw = v->power_kw - shaft_kw;
     v->isentropic_efficiency = efficiency;

@@ -120,7 +120,7 @@ fmi2Status fmi2SetReal(fmi2Component c, const fmi2ValueReference references[], s
     if (!m) return fmi2Error;
     for (size_t i = 0; i < count; i++) {
         if (references[i] >= VARIABLE_COUNT) return refuse(m, "", "No variable has this value reference.");
-        const Declaration *is = &VARIABLES[references[i]];
+        const Entry *is = &VARIABLES[references[i]];
         if (is->role == OUTPUT) return refuse(m, is->name, " is an output.");
         if (is->role == FIXED && m->now.phase >= STEPPING) return refuse(m, is->name, " is fixed once initialised.");
         if (!(values[i] >= is->low && values[i] <= is->high)) return refuse(m, is->name, " is outside its range.");
