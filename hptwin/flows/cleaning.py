@@ -22,6 +22,7 @@ from hptwin.scheduling.cleaning.costs import unit_costs
 from hptwin.sources.archive import Archive
 from hptwin.sources.logs import read_log
 from hptwin.twin.calibration import Calibration
+from hptwin.twin.fouling_cleanings import Period
 from hptwin.twin.fouling_growth import FEWEST_DAYS
 from hptwin.twin.fouling_history import (
     Trend,
@@ -135,7 +136,7 @@ def _follow(
         cleaning_outages(plant, name, unit.cleaning.confirmed),
     )
     confirmed = tuple(pd.Timestamp(one.start) for one in booked if one.start > at)
-    history, stops, heat = no_history(), [], None
+    history, stops, heat = no_history(), list[Period](), None
     modelled = found is not None and found.kind in ("twin", "fmu")
     if found is not None and modelled:
         history = from_calibrations([*(night.get(name) or {} for night in nights), found.to_dict()])
@@ -206,8 +207,9 @@ def _plan(
 
     def curves_at(name: str, fouling: float | None, frame: pd.DataFrame) -> CopCurves:
         found = units[name].calibration
-        fouled = found if found is None or fouling is None else replace(found, fouling_k_per_kw=fouling)
-        return map_unit(coarse, name, fouled, frame).curves
+        if found is not None and fouling is not None:
+            found = replace(found, fouling_k_per_kw=fouling + units[name].outlook.trend.zero_k_per_kw)
+        return map_unit(coarse, name, found, frame).curves
 
     now = {name: one.trend.growth.now for name, one in outlooks.items() if one.trend.growth}
     days = plant.cleaning.horizon // DAY
@@ -215,10 +217,12 @@ def _plan(
         name: float(max(one.uncleaned[:days].max(), one.regrowth[days])) for name, one in prospects.items()
     }
     durations = {name: duration_of(plant, name) for name in ready}
-    costs = unit_costs(
-        economy.plant, economy.samples, curves_at, now, highest, durations, economy.backup_per_mwh
-    )
-    if economy.backup_assumption and any(one.needs_backup for one in costs.values()):
-        assumptions.append(economy.backup_assumption)
-    advice, warnings = advise(plant, at, prospects, costs)
+    backup = plant.cleaning.backup_per_mwh
+    costs = unit_costs(economy.plant, economy.samples, curves_at, now, highest, durations, backup)
+    if backup is None and any(one.needs_backup for one in costs.values()):
+        assumptions.append(
+            "What the plant cannot make during a cleaning or when fouled is taken to come from an electric "
+            "boiler. Set cleaning.backup_per_mwh."
+        )
+    advice, warnings = advise(plant, at, prospects, costs, economy.prices)
     return {name: replace(one, advice=advice[name]) for name, one in outlooks.items()}, assumptions, warnings

@@ -3,16 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from hptwin.errors import InputError, SourceError
 from hptwin.flows.conditions import followed_temperatures, needs_wet_bulb
+from hptwin.forecasting.prices import forecast_prices
 from hptwin.plant.grid import DAY
 from hptwin.plant.plant import Plant
 from hptwin.plant.water import wet_bulb_c
 from hptwin.scheduling.cleaning.costs import Sample
-from hptwin.scheduling.cleaning.outlook import SPOT, sample_weeks
+from hptwin.scheduling.cleaning.outlook import SPOT, PowerPrices, power_prices, sample_weeks
 from hptwin.sources.archive import Archive
 from hptwin.sources.signals import read_signal
 
@@ -25,10 +25,8 @@ _HISTORY = 400 * DAY
 class Economy:
     plant: Plant
     samples: list[Sample]
-    backup_per_mwh: float
+    prices: PowerPrices
     assumptions: tuple[str, ...]
-    #: To be named if a figure comes to rest on it.
-    backup_assumption: str | None
 
 
 def euro_rate(plant: Plant) -> float | None:
@@ -41,14 +39,12 @@ def euro_rate(plant: Plant) -> float | None:
 def read_economy(
     plant: Plant, at: pd.Timestamp, logged_heat: Mapping[str, pd.Series], archive: Archive | None
 ) -> Economy:
-    """`logged_heat` is hourly, by unit. Raises `InputError` if nothing can stand in for a need."""
+    """`logged_heat` is hourly, by unit. Raises `InputError` where nothing can stand in."""
     notes = list[str]()
     known = _signals(plant, at, archive, notes)
     if not _has_demand(plant, known):
         plant, known["heat_demand"] = _by_logs(plant, logged_heat)
-        notes.append(
-            "No demand signal can be used, so the heat pumps are taken to be asked for the heat in their logs."
-        )
+        notes.append("No demand signal can be used, so the heat in the units' logs stands in for the demand.")
     level = plant.cleaning.spot_per_mwh
     if "spot_price" not in known:
         level = _assumed_spot(plant, notes) if level is None else level
@@ -58,14 +54,17 @@ def read_economy(
         notes.append(
             "Where the history does not reach a year back, the last four weeks stand for the coming months."
         )
-    backup, assumed = plant.cleaning.backup_per_mwh, None
-    if backup is None:
-        backup = max(0.0, float(np.mean(plant.buy_price(samples[0].frame[SPOT], pd.Timedelta(hours=1)))))
-        assumed = (
-            f"What the plant cannot make during a cleaning or when fouled is taken to cost {backup:,.0f} "
-            f"{plant.currency}/MWh, as from an electric boiler. Set cleaning.backup_per_mwh."
-        )
-    return Economy(plant, samples, backup, tuple(notes), assumed)
+    spot = known["spot_price"]
+    return Economy(
+        plant, samples, power_prices(plant, at, spot, _next_week(plant, at, spot), level), tuple(notes)
+    )
+
+
+def _next_week(plant: Plant, at: pd.Timestamp, spot: pd.Series) -> pd.DataFrame | None:
+    if spot.count() < 24 or spot.index[-1] < at - DAY:
+        return None
+    index = pd.date_range(at.floor("h"), periods=7 * 24, freq="h")
+    return forecast_prices(spot, index, timezone=plant.timezone, country=plant.holiday_country).frame
 
 
 def _signals(
@@ -76,8 +75,9 @@ def _signals(
     wanted += ["wet_bulb", "air_temperature", "humidity"] if needs_wet_bulb(plant) else []
     known, end = {}, at.floor("h")
     for name in (name for name in dict.fromkeys(wanted) if name in plant.signals):
+        last = end + 2 * DAY if name == "spot_price" else end
         try:
-            values = read_signal(plant, name, at, end - _HISTORY, end, archive, strict=False).values.dropna()
+            values = read_signal(plant, name, at, end - _HISTORY, last, archive, strict=False).values.dropna()
         except (InputError, SourceError) as error:
             notes.append(f"{name} cannot be read, and is done without. {error}")
             continue

@@ -39,6 +39,11 @@ def prospect_of(
     last = trend.cleanings[-1].time if trend.cleanings else trend.history.index[0]
     if last > growth.fitted.index[-1]:
         growth = restarted(growth, leaves, (at - last) / DAY)
+    if unit.fmu is None and unit.speed_reserve is None:
+        notes.append(
+            f"{name}: fouling is taken to cost power but no capacity. If the compressors reach their top "
+            f"speed, set heat_pumps.{name}.speed_reserve."
+        )
     first = start_times(plant, at)[0]
     middays = np.arange(plant.cleaning.horizon // DAY + TAIL_DAYS) + 0.5
     interval, (limit, threshold_bar) = (

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import time, timedelta
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -79,7 +80,7 @@ def backtest(
         progress(done)
         index = plan_grid(origin, horizon, HOUR)
         actual = step_means(truth.loc[origin - DAY : index[-1] + DAY], index, HOUR, cover=0.5)
-        facts = {"origin": origin, "lead_h": np.arange(len(index)) + 1, "actual": actual}
+        facts: dict[str, Any] = {"origin": origin, "lead_h": np.arange(len(index)) + 1, "actual": actual}
         try:
             for name, settings in methods.items():
                 found = forecast_demand(

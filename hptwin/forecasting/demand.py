@@ -123,7 +123,7 @@ def _on_steps(hourly: Floats, hours: Hours, history: pd.Series, index: pd.Dateti
         week = pd.date_range(end=index[0] - step, periods=7 * DAY_H * HOUR // step, freq=step)
         recent = pd.Series(step_means(history[history.index >= week[0]], week, step), week)
         ripple = float(np.nan_to_num(within_hours(recent).abs().median())) / 0.6745
-    smooth = ripple > 1e-9 * np.nanmax(hours.measured)
+    smooth = ripple > 1e-9 * float(np.nanmax(hours.measured))
     # The last measured hour may be unfinished, and the curve starts from it.
     hourly = np.column_stack([np.full(3, hours.measured[hours.known - 1]), hourly])
     first = hours.local[hours.known - 1]

@@ -78,7 +78,7 @@ def rolling_ridge(
 
 def _solve(matrix: Floats, vector: Floats) -> Floats:
     _, answer, failed = dposv(matrix, vector)
-    return np.linalg.lstsq(matrix, vector)[0] if failed else answer
+    return np.linalg.lstsq(matrix, vector)[0].astype(float) if failed else answer
 
 
 def matured_grams(columns: Floats, half_life_days: float) -> tuple[Floats, Floats]:
@@ -87,7 +87,7 @@ def matured_grams(columns: Floats, half_life_days: float) -> tuple[Floats, Float
     `columns` is (origins, leads, n); a row with a NaN is left out. Also gives the faded count of rows.
     """
     count, leads, width = columns.shape
-    usable = np.isfinite(columns).all(axis=2)
+    usable = np.isfinite(columns.sum(axis=2))
     rows = np.where(usable[..., None], columns, 0.0)
     grams, mass = np.zeros((count, width, width)), np.zeros(count)
     for days, first in enumerate(range(0, leads, DAY_H), start=1):

@@ -41,6 +41,8 @@ class Trend:
     cleanings: tuple[Cleaning, ...]
     #: None if the history is too short.
     growth: Growth | None
+    #: The model's fouling where the history shows none. It is negative if the unit beats the clean model.
+    zero_k_per_kw: float = 0.0
 
     def pressure_line(self) -> Floats | None:
         """Slope and intercept of a day's usual evaporation pressure against its fouling."""
@@ -64,10 +66,12 @@ def trend_of(
 ) -> Trend:
     cleanings, kept = find_cleanings(history[FOULING], heat_kw, stops, given)
     # A clean model that is worse than the real unit gives negative values. Then its best days count as clean.
-    if len(kept) >= 4 and (lowest := kept.nsmallest(2).iloc[-1]) < 0:
-        kept, history = kept - lowest, history.assign(**{FOULING: history[FOULING] - lowest})
-    growth = fit_growth(kept, cleanings, at)
-    return Trend(history, growth.cleanings if growth else tuple(cleanings), growth)
+    zero = min(0.0, float(kept.nsmallest(2).iloc[-1])) if len(kept) >= 4 else 0.0
+    growth, history = (
+        fit_growth(kept - zero, cleanings, at),
+        history.assign(**{FOULING: history[FOULING] - zero}),
+    )
+    return Trend(history, growth.cleanings if growth else tuple(cleanings), growth, zero)
 
 
 def from_calibrations(stored: Iterable[Mapping[str, Any]]) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Cleaning dates within the plant's rules, with what they save and what waiting costs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 import numpy as np
@@ -15,7 +15,15 @@ from hptwin.plant.grid import DAY, local_instant, steps_in
 from hptwin.plant.holidays import is_holiday
 from hptwin.plant.plant import Plant
 from hptwin.scheduling.cleaning.costs import UnitCosts
-from hptwin.scheduling.cleaning.planner import Course, Days, cost_of_waiting, plan_cleanings, throughout
+from hptwin.scheduling.cleaning.outlook import PowerPrices, mean_during
+from hptwin.scheduling.cleaning.planner import (
+    Course,
+    Days,
+    best_alone,
+    cost_of_waiting,
+    plan_cleanings,
+    throughout,
+)
 from hptwin.scheduling.cleaning.rules import above, every, follow
 
 
@@ -68,7 +76,11 @@ def duration_of(plant: Plant, name: str) -> timedelta:
 
 
 def advise(
-    plant: Plant, at: pd.Timestamp, prospects: Mapping[str, Prospect], costs: Mapping[str, UnitCosts]
+    plant: Plant,
+    at: pd.Timestamp,
+    prospects: Mapping[str, Prospect],
+    costs: Mapping[str, UnitCosts],
+    prices: PowerPrices,
 ) -> tuple[dict[str, Advice], list[str]]:
     """Each unit's advice, and warnings."""
     plant, starts = with_cleaning_outages(plant), start_times(plant, at)
@@ -76,10 +88,21 @@ def advise(
     room = plant.cleaning.max_down - np.sum(list(down.values()), axis=0)
     booked = {name: _booked(plant, name, starts, at) for name in prospects}
     allowed, blocked = _allowed(plant, starts, at), _blocked(plant, starts)
-    courses = {
-        name: _course(plant, name, one, costs[name], allowed, blocked | down[name], tuple(booked[name]))
-        for name, one in prospects.items()
-    }
+    courses = {}
+    for name, one in prospects.items():
+        duration, cost = duration_of(plant, name), costs[name]
+        days, price = (
+            steps_in(duration, DAY),
+            one.cost + cost.stop_cost(mean_during(prices.expected, starts, duration)),
+        )
+        # A cleaning of several days must not run into a blocked day or the unit's own outage either.
+        possible = allowed & throughout(~(blocked | down[name]), days)
+        course = Course(
+            one.uncleaned, one.regrowth, cost.day_cost, price, possible, days, tuple(booked[name])
+        )
+        published = int((starts + duration <= prices.published_until).sum())
+        gains = -cost.stop_mwh[0] * mean_during(prices.surprises, starts - len(starts) * DAY, duration)
+        courses[name] = _holding_out(course, room > 0, published, gains[np.isfinite(gains)], one.cost)
     plan, gap = plan_cleanings(courses, room.clip(0))
     ages = {name: one.age_days for name, one in prospects.items()}
     by_interval = follow(
@@ -148,20 +171,25 @@ def _booked(plant: Plant, name: str, starts: pd.DatetimeIndex, at: pd.Timestamp)
     return {int(np.abs(starts - time).argmin()): time for time in times}
 
 
-def _course(
-    plant: Plant,
-    name: str,
-    one: Prospect,
-    costs: UnitCosts,
-    allowed: NDArray[np.bool_],
-    closed: NDArray[np.bool_],
-    confirmed: Days,
+def _holding_out(
+    course: Course, free: NDArray[np.bool_], published: int, gains: Floats, least: float
 ) -> Course:
-    price = one.cost + np.interp(np.arange(len(allowed)), costs.days, costs.downtime)
-    down_days = steps_in(duration_of(plant, name), DAY)
-    # A cleaning of several days must not run into a blocked day or the unit's own outage either.
-    allowed = allowed & throughout(~closed, down_days)
-    return Course(one.uncleaned, one.regrowth, costs.day_cost, price, allowed, down_days, confirmed)
+    """The course without the days of published prices, unless one of them beats waiting for a cheaper stop.
+
+    The days after them cost what is expected, but one may take the best of them as it comes. So n days of
+    waiting are credited with a high quantile of the `gains` that past days brought; three days count as one
+    draw, as spells of weather last. Without this, any day a little below the mean would win.
+    """
+    if not course.allowed[:published].any() or len(gains) < 14:
+        return course
+    waited = (np.arange(course.horizon) - published + 1).clip(0, 14)
+    credit = np.quantile(gains, 1 - 1 / (2 + waited / 3)) - np.median(gains)
+    hopeful = best_alone(
+        replace(course, cleaning_cost=np.maximum(course.cleaning_cost - credit, least)), free
+    )
+    if hopeful and hopeful[0] < published:
+        return course
+    return replace(course, allowed=course.allowed & (waited > 0))
 
 
 def _planned(course: Course, days: Days) -> Floats:

@@ -39,18 +39,23 @@ class Dispatch:
     cost: float
     #: Heat and cooling that the plant's own units could not make.
     backup_kwh: float
+    #: The power that the cost rests on: the grid's, and that of electric backup.
+    bought_kwh: float
     columns: dict[str, Floats]
     price: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class UnitCosts:
-    """Money a day above that of the clean unit, by sample and level, and money for one stop, by sample."""
+    """Money a day above that of the clean unit, by sample and level, and the cost of one stop, by sample."""
 
     days: Floats
     levels: Floats
     per_day: Floats
     downtime: Floats
+    #: The power that a stop adds (negative if fuel takes over), and its price in the samples' stops.
+    stop_mwh: Floats
+    stop_price: Floats
     #: Today's cost of fouling in two parts: more power for the heat that it makes, and heat made elsewhere.
     extra_power: float
     lost_capacity: float
@@ -61,6 +66,14 @@ class UnitCosts:
         row = np.array([np.interp(day, self.days, column) for column in self.per_day.T])
         last_slope = (row[-1] - row[-2]) / (self.levels[-1] - self.levels[-2])
         return np.interp(fouling, self.levels, row) + last_slope * np.maximum(fouling - self.levels[-1], 0)
+
+    def stop_cost(self, price: Floats) -> Floats:
+        """What a stop costs on each day, given the price of power while it lasts."""
+        days = np.arange(len(price))
+        usual, mwh, then = (
+            np.interp(days, self.days, v) for v in (self.downtime, self.stop_mwh, self.stop_price)
+        )
+        return np.maximum(usual + mwh * (price - then), 0)
 
 
 def typical(plant: Plant) -> Plant:
@@ -88,18 +101,24 @@ def typical(plant: Plant) -> Plant:
 
 
 def dispatch(
-    plant: Plant, frame: pd.DataFrame, curves: Mapping[str, CopCurves], backup_per_mwh: float
+    plant: Plant, frame: pd.DataFrame, curves: Mapping[str, CopCurves], backup_per_mwh: float | None
 ) -> Dispatch:
-    """Unmet demand stays the last resort, but is counted at the price of backup, not at its penalty."""
+    """Unmet demand stays the last resort, but is counted at the price of backup, not at its penalty.
+
+    With no such price, backup is an electric boiler.
+    """
     inputs = Inputs(frame, pd.Timedelta(HOUR), curves)
     ledger = build(Ledger(plant, inputs, prices_of(plant, inputs)))
     x = solve(ledger.problem, "highs", relax=True).x
     columns = {name: column.at(x) for name, column in ledger.columns.items()}
-    unmet = float(sum(columns[name].sum() for name in ("unmet_heat_kw", "unmet_cool_kw") if name in columns))
-    stored = float(sum(term.at(x).sum() for term in ledger.depletion))
-    return Dispatch(
-        ledger.cost(x) + stored + unmet / 1000 * backup_per_mwh, unmet, columns, ledger.prices.buy
+    unmet = np.sum(
+        [columns.get(f"unmet_{side}_kw", np.zeros(len(frame))) for side in ("heat", "cool")], axis=0
     )
+    price, electric = ledger.prices.buy, backup_per_mwh is None
+    backup = float(np.sum(unmet / 1000 * (price.clip(0) if backup_per_mwh is None else backup_per_mwh)))
+    stored = float(sum(term.at(x).sum() for term in ledger.depletion))
+    bought = float(np.sum(columns["grid_kw"] + electric * unmet))
+    return Dispatch(ledger.cost(x) + stored + backup, float(unmet.sum()), bought, columns, price)
 
 
 def unit_costs(
@@ -109,7 +128,7 @@ def unit_costs(
     now: Mapping[str, float],
     highest: Mapping[str, float],
     durations: Mapping[str, timedelta],
-    backup_per_mwh: float,
+    backup_per_mwh: float | None,
 ) -> dict[str, UnitCosts]:
     """For each unit of `highest`, up to that level. Meanwhile the others stay as they are `now`."""
     plant = typical(plant)
@@ -117,7 +136,7 @@ def unit_costs(
     bases = [dispatch(plant, s.frame, each, backup_per_mwh) for s, each in zip(samples, curves, strict=True)]
     costs = {}
     for name, top in highest.items():
-        levels, per_day, downtime, backups = _levels(now[name], top), [], [], []
+        levels, per_day, stops, backups = _levels(now[name], top), [], [], []
         for sample, usual, base in zip(samples, curves, bases, strict=True):
             frame = sample.frame
             runs = [
@@ -128,16 +147,26 @@ def unit_costs(
             ]
             # More fouling never pays, though at negative prices more power would seem to.
             per_day.append(np.maximum.accumulate([run.cost - runs[0].cost for run in runs]) * 24 / len(frame))
-            stopped, stops = _with_stops(plant, name, pd.DatetimeIndex(frame.index), durations[name])
-            runs.append(dispatch(stopped, frame, usual, backup_per_mwh))
-            downtime.append(max(0.0, runs[-1].cost - base.cost) / stops)
+            stopped, during = _with_stops(plant, name, pd.DatetimeIndex(frame.index), durations[name])
+            runs.append(stop := dispatch(stopped, frame, usual, backup_per_mwh))
+            count, mwh = during.sum() * HOUR / durations[name], (stop.bought_kwh - base.bought_kwh) / 1000
+            stops.append((max(0.0, stop.cost - base.cost) / count, mwh / count, base.price[during].mean()))
             backups.append(np.ptp([run.backup_kwh for run in runs]) > 1)
         today = float(np.interp(now[name], levels, per_day[0]))
         power = _extra_power(bases[0], name, curves[0][name], curves_at(name, 0.0, samples[0].frame))
         power = float(np.clip(power, 0, today))
         days = np.array([sample.day for sample in samples], dtype=float)
+        downtime, stop_mwh, stop_price = np.transpose(stops)
         costs[name] = UnitCosts(
-            days, levels, np.array(per_day), np.array(downtime), power, today - power, any(backups)
+            days,
+            levels,
+            np.array(per_day),
+            downtime,
+            stop_mwh,
+            stop_price,
+            power,
+            today - power,
+            any(backups),
         )
     return costs
 
@@ -152,16 +181,20 @@ def _levels(now: float, top: float) -> Floats:
     return np.unique(np.r_[levels, now])
 
 
-def _with_stops(plant: Plant, name: str, index: pd.DatetimeIndex, duration: timedelta) -> tuple[Plant, float]:
-    """Stops through the week, far enough apart for stores to recover, and how many cleanings they add to."""
+def _with_stops(
+    plant: Plant, name: str, index: pd.DatetimeIndex, duration: timedelta
+) -> tuple[Plant, np.ndarray]:
+    """Stops through the week, far enough apart for stores to recover, and the hours that they take."""
     hours = max(1, round(min(duration, _LONGEST_STOP) / HOUR))
     apart = (2 + hours // 12) * DAY
     first = index[0].tz_convert(plant.timezone).date() + DAY
-    start, count = local_instant(first, plant.cleaning.start_time, plant.timezone).floor("h"), 0
-    while start + hours * HOUR <= index[-1]:
-        plant = plant.with_outage(name, Outage(start=start, end=start + hours * HOUR))
-        start, count = start + apart, count + 1
-    return plant, count * hours * HOUR / duration
+    start = local_instant(first, plant.cleaning.start_time, plant.timezone).floor("h")
+    during = np.zeros(len(index), dtype=bool)
+    while (end := start + hours * HOUR) <= index[-1]:
+        plant = plant.with_outage(name, Outage(start=start, end=end))
+        during |= (index >= start) & (index < end)
+        start += apart
+    return plant, during
 
 
 def _extra_power(base: Dispatch, name: str, fouled: CopCurves, clean: CopCurves) -> float:

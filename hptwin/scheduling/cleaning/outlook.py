@@ -1,9 +1,14 @@
-"""Sample weeks that stand for the coming months, drawn from the plant's own past."""
+"""Sample weeks and power prices that stand for the coming months, drawn from the plant's own past."""
+
+from dataclasses import dataclass
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
 
+from hptwin.plant.curves import Floats
 from hptwin.plant.grid import DAY, HOUR
+from hptwin.plant.plant import Plant
 from hptwin.scheduling.cleaning.costs import Sample
 
 SPOT = "spot_per_mwh"
@@ -13,11 +18,53 @@ _APART_DAYS = 60
 _PRICE_MEMORY_DAYS = 60
 
 
-def price_level(spot: pd.Series, day: float) -> float:
+@dataclass(frozen=True, eq=False)
+class PowerPrices:
+    """Hourly, with tariffs."""
+
+    expected: pd.Series
+    published_until: pd.Timestamp
+    #: How far the price has lately been from what was to be expected weeks before.
+    surprises: pd.Series
+
+
+def mean_during(hourly: pd.Series, starts: pd.DatetimeIndex, duration: timedelta) -> Floats:
+    hours = max(1, round(duration / HOUR))
+    means = hourly.asfreq("h").rolling(hours, min_periods=1).mean()
+    return means.reindex(starts.floor("h") + (hours - 1) * HOUR).to_numpy()
+
+
+def power_prices(
+    plant: Plant, at: pd.Timestamp, spot: pd.Series, near: pd.DataFrame | None, level: float | None
+) -> PowerPrices:
+    """The expected level with the last 12 weeks' weekly shape. `near` is the next days' price forecast."""
+    spot = spot.dropna().asfreq("h")
+    past = spot[spot.index > spot.index[-1] - 12 * WEEK]
+    index = pd.date_range(at.floor("h"), at + plant.cleaning.horizon + 3 * WEEK, freq="h")
+    past_hours, hours = (
+        (local := pd.DatetimeIndex(times).tz_convert(plant.timezone)).day_of_week * 24 + local.hour
+        for times in (past.index, index)
+    )
+    shape = (past - past.rolling(WEEK // HOUR, center=True, min_periods=1).mean()).groupby(past_hours).mean()
+    mean = price_level(spot, ((index - at) / DAY).to_numpy()) if level is None else level
+    expected, published_until = pd.Series(mean + shape.reindex(hours).fillna(0).to_numpy(), index), at
+    if near is not None:
+        published = near[~near["price_is_forecast"]]
+        expected.update((near if level is None else published)[SPOT])
+        published_until = published.index[-1] + HOUR if len(published) else at
+    usual = (
+        spot.rolling(4 * WEEK // HOUR, min_periods=1).mean().reindex(past.index)
+        + shape[past_hours].to_numpy()
+    )
+    bought = pd.Series(plant.buy_price(expected, pd.Timedelta(HOUR)), index)
+    return PowerPrices(bought, published_until, (past - usual) * (plant.market.exchange_rate or 1.0))
+
+
+def price_level(spot: pd.Series, day: Floats | float) -> Floats:
     """The mean spot price expected some days ahead."""
     spot = spot.dropna()
     recent, year = (spot[spot.index > spot.index[-1] - days * DAY].mean() for days in (28, 365))
-    return float(year + (recent - year) * np.exp(-day / _PRICE_MEMORY_DAYS))
+    return year + (recent - year) * np.exp(-day / _PRICE_MEMORY_DAYS)
 
 
 def sample_weeks(
