@@ -30,7 +30,7 @@ metadata = sa.MetaData()
 _Serial = sa.BigInteger().with_variant(sa.Integer, "sqlite")
 
 
-def _table(name: str, *rest: Any, **required: Any) -> sa.Table:
+def _table(name: str, /, *rest: Any, **required: Any) -> sa.Table:
     columns = [sa.Column(column, kind, nullable=False) for column, kind in required.items()]
     return sa.Table(f"hptwin_{name}", metadata, *columns, *rest)
 
