@@ -42,17 +42,14 @@ def reproduce(scenario: int) -> None:
 def against_the_plain_milp(days: int = 90) -> None:
     study = load_toml(example(3), HubStudy, {"demand.length": f"{days}d", "demand.start": "2017-04-01"})
     case, gap = build_case(study, read_demand(study, CAMPUS, HOUR), 50), study.search.gap
+    print(f"Scenario 3 at 50 °C, for {days} days")
     began = time.process_time()
     design = Optimiser(case).reach(gap)
     grouped = time.process_time() - began
     bound = size_hub(case, Partition.singles(len(case.demand)), None, gap).bound
     plain = time.process_time() - began - grouped
-    print(
-        f"{days} days, grouped: cost {design.total_cost:,.0f}, bound {design.bound:,.0f}, {grouped:.1f} s of CPU"
-    )
-    print(
-        f"{days} days, plain MILP: bound {bound:,.0f}, {plain:.1f} s of CPU, {plain / grouped:.1f} times as long"
-    )
+    print(f"Grouped: cost {design.total_cost:,.0f}, bound {design.bound:,.0f}, {grouped:.1f} s of CPU")
+    print(f"Plain MILP: bound {bound:,.0f}, {plain:.1f} s of CPU, {plain / grouped:.1f} times as long")
 
 
 if __name__ == "__main__":

@@ -129,7 +129,7 @@ def _shared_out(frame: "pd.DataFrame", study: "NetworkStudy", path: Path) -> dic
         totals = design_io.site_columns(frame, study.demand, path, "optional")
     except InputError as error:
         raise InputError(f"{error} Or: {mend}") from None
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for side in SIDES:
         total_kw = totals[f"{side}_demand_kw"]
         mwh = {name: getattr(node.generated, f"{side}_mwh", 0.0) for name, node in study.nodes.items()}

@@ -46,7 +46,7 @@ class Demand:
 
     @property
     def step_h(self) -> float:
-        return self.step / HOUR
+        return self.step.total_seconds() / 3600
 
     @property
     def year_h(self) -> float:
@@ -75,7 +75,7 @@ def generated_demand(
             )
         loads = {(HEAT, COOL): settings.generated}
     step, length = settings.step or step, settings.length or YEAR
-    start = pd.Timestamp(settings.start or _GENERATED_START).ceil(pd.Timedelta(step))  # type: ignore[arg-type]
+    start = pd.Timestamp(settings.start or _GENERATED_START).ceil(pd.Timedelta(step))
     index = pd.date_range(start, periods=max(length, YEAR) // step, freq=step, name="time")
     air = pd.Series(generate_air(index, settings.climate, study.timezone), index)
     columns: dict[str, Any] = {}
@@ -116,13 +116,13 @@ def _held_h(times: pd.DatetimeIndex) -> Floats:
     """How long each row holds: until the next, or before a gap for as long as the rows around it do."""
     spacing = pd.Series(np.diff(np.asarray((times - times[0]) / HOUR), append=np.nan))
     usual = spacing.rolling(9, center=True, min_periods=1).median()
-    return spacing.where(spacing <= 1.5 * usual.clip(lower=spacing.median()), usual).to_numpy()
+    return spacing.where(spacing <= 1.5 * usual.clip(lower=spacing.median()), usual).to_numpy(np.float64)
 
 
 def _window(
     first: pd.Timestamp, end: pd.Timestamp, settings: DemandSettings, step: timedelta, origin: str
 ) -> tuple[pd.DatetimeIndex, list[str]]:
-    start = pd.Timestamp(settings.start or first).floor(pd.Timedelta(step))  # type: ignore[arg-type]
+    start = pd.Timestamp(settings.start or first).floor(pd.Timedelta(step))
     covers = f"{origin} covers {first:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} UTC"
     if start + step <= first or start + (settings.length or max(DAY, 2 * step)) > end:
         wanted = f"{settings.length / DAY:g} days" if settings.length else "at least a day"
@@ -153,7 +153,7 @@ def _on_grid(values: pd.Series, held_h: Floats, index: pd.DatetimeIndex) -> pd.S
     """Time-weighted means over the steps."""
     since = np.asarray((pd.DatetimeIndex(values.index) - index[0]) / HOUR)
     held = held_h * values.notna().to_numpy()
-    step_h = (index[1] - index[0]) / HOUR
+    step_h = (index[1] - index[0]).total_seconds() / 3600
     knots, edges = np.column_stack([since, since + held]).ravel(), np.arange(len(index) + 1) * step_h
 
     def in_each_step(amounts: Any) -> Floats:

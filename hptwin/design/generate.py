@@ -8,7 +8,6 @@ from scipy.signal import lfilter
 
 from hptwin.design.study import Climate, Load
 from hptwin.plant.curves import Floats
-from hptwin.plant.grid import HOUR
 
 HEATING_LIMIT_C, COOLING_LIMIT_C = 15.0, 14.0
 #: The time constant with which buildings follow the air.
@@ -37,7 +36,8 @@ def generate_air(index: pd.DatetimeIndex, climate: Climate, timezone: str) -> Fl
 def generate_load(air_c: pd.Series, load: Load, timezone: str, seed: list[int]) -> tuple[Floats, Floats]:
     """Heating and cooling in kW, which add up to the load's energies when `air_c` spans a year."""
     index, rng = pd.DatetimeIndex(air_c.index), np.random.default_rng(seed)
-    felt_c = air_c.ewm(alpha=1 - np.exp(-((index[1] - index[0]) / HOUR) / INERTIA_H)).mean().to_numpy()
+    step_h = (index[1] - index[0]).total_seconds() / 3600
+    felt_c = air_c.ewm(alpha=1 - np.exp(-step_h / INERTIA_H)).mean().to_numpy()
 
     def demand_kw(mwh: float, profile: str, base_share: float, degrees: Floats) -> Floats:
         use = _use(index.tz_convert(timezone), profile)

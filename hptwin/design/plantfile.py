@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 import tomli_w
-from numpy.typing import ArrayLike
 
 from hptwin.design.demand import AIR, COOL, HEAT, Demand
 from hptwin.design.study import Study
+from hptwin.plant.curves import Floats
 from hptwin.plant.grid import DAY, STAMP
 
 PLANT_FILE, DATA_FILE = "plant.toml", "plant-data.csv"
@@ -23,8 +23,8 @@ def plant_files(
     demand: Demand,
     tables: Mapping[str, Any],
     *,
-    spot_per_mwh: ArrayLike,
-    signals: Mapping[str, ArrayLike] | None = None,
+    spot_per_mwh: Floats | float,
+    signals: Mapping[str, Floats] | None = None,
     notes: tuple[str, ...] = (),
 ) -> dict[str, str]:
     """The text of plant.toml and its data file, by name.

@@ -108,7 +108,7 @@ def _why_impossible(cases: list[Case]) -> str:
         if kw.max() > 1e-5:
             return (
                 f"no design meets the demand: {side} falls short in {np.sum(kw > 1e-5):,} steps, most by "
-                f"{kw.max():,.1f} kW at {case.demand.index[kw.argmax()]:%Y-%m-%d %H:%M} UTC. "
+                f"{kw.max():,.1f} kW at {case.demand.index[int(kw.argmax())]:%Y-%m-%d %H:%M} UTC. "
                 f"Add a [{backup}], or raise a device's max_kw."
             )
     least_t = min(cleanest(case).co2_t for case in cases if np.max(least_unmet_kw(case)) <= 1e-5)

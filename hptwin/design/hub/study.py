@@ -126,7 +126,7 @@ class HeatingNetwork(Pipes):
 
     def supply_at(self, air_c: Floats) -> Floats:
         points = sorted((point.air_c, point.supply_c) for point in self.supply_curve)
-        airs, supplies = np.array(points or [(0.0, self.supply_c)], dtype=float).T
+        airs, supplies = np.array(points or [(0.0, self.supplies_c[0])]).T
         return np.interp(air_c, airs, supplies)
 
     @property

@@ -39,7 +39,7 @@ class Case:
 
     @cached_property
     def needs(self) -> np.ndarray:
-        return self.demand_kw.any(axis=0)
+        return self.demand_kw.max(axis=0) > 0
 
     @cached_property
     def lift_k(self) -> Floats:

@@ -30,7 +30,8 @@ class FlowLimits:
     most_kw: Floats
 
     @classmethod
-    def of(cls, case: Case, pipes: tuple[Pipe, ...]) -> "FlowLimits":
+    def of(cls, case: Case, pipes: tuple[Pipe, ...], shun: np.ndarray) -> "FlowLimits":
+        """`shun` says whether to do without the backbone's heat, and without its cooling."""
         study = case.study
         beyond = dict(zip(case.names, np.eye(len(case.names)), strict=True)) | {BACKBONE: 0.0}
         lost_kw, rows = dict.fromkeys(beyond, 0.0), []
@@ -40,12 +41,12 @@ class FlowLimits:
             rows.append((beyond[pipe.end], *(span_kw - lost_kw[pipe.end])))
             beyond[pipe.start] = beyond[pipe.start] + beyond[pipe.end]
             lost_kw[pipe.start] += lost_kw[pipe.end] + loss_kw
-        most_kw = study.backbone.max_kw or np.inf
-        rows.append((np.ones(len(case.names)), -most_kw - lost_kw[BACKBONE], most_kw - lost_kw[BACKBONE]))
+        heat_kw, cool_kw = np.where(shun, 0.0, study.backbone.max_kw or np.inf)
+        rows.append((np.ones(len(case.names)), -cool_kw - lost_kw[BACKBONE], heat_kw - lost_kw[BACKBONE]))
         return cls(*(np.array(column) for column in zip(*rows, strict=True)))
 
     def curtail(
-        self, output_kw: Floats, draw: Floats, least_kw: Floats, urgency: Floats, both: Floats
+        self, output_kw: Floats, draw: Floats, least_kw: Floats, urgency: Floats, both: np.ndarray
     ) -> None:
         """Turn heat pumps down alike, and then off those that can best wait, until every flow fits.
 
@@ -75,7 +76,7 @@ class Controller:
     ) -> None:
         """`heat_pump_kw` is shaped (candidates, 1, nodes), and `store_kwh` (candidates, sides, nodes)."""
         self.case, self.store_kwh, self.step_h = case, store_kwh, case.demand.step_h
-        self.both = modes.all(axis=0)
+        self.both = modes[0] & modes[1]
         self.most_kw = heat_pump_kw * case.useful * modes
         self.least_kw = np.maximum(case.study.heat_pump.min_load * self.most_kw, 1e-6)
         self.loss_kw = case.store_loss_per_h * store_kwh

@@ -10,6 +10,7 @@ from itertools import product
 
 import numpy as np
 
+from hptwin.design.network.audit import broken_rules
 from hptwin.design.network.case import Case, Rates
 from hptwin.design.network.control import Controller, FlowLimits, with_least_backup
 from hptwin.design.network.design import NetworkDesign, Operation, Sizes
@@ -20,6 +21,8 @@ from hptwin.plant.curves import Floats
 ROUNDS, MOST_ROUNDS = 4, 16
 #: After `ROUNDS`, the search goes on while a round saves this share of the cost.
 WORTH_A_ROUND = 3e-4
+#: A design this close to the bound ends the search for others.
+NEAR = 0.03
 #: The search's first strides: a share of the heat pump's size, and steps of its output in each store.
 STRIDES = np.array([[0.1], [0.5], [0.5]])
 #: Staying put comes first, so that it wins a tie.
@@ -28,21 +31,39 @@ _MOVES = np.array(sorted(product((0, -1, 1), repeat=3), key=lambda move: np.abs(
 _FORBIDDEN = 1e7
 
 
-def realise(case: Case, co2_per_t: float, sizing: Sizing) -> Iterator[NetworkDesign]:
-    """Designs with the relaxation's routes. Some may break a limit, so they need an audit."""
-    rates, planned = Rates.of(case, co2_per_t), sizing.sizes
-    largest = tuple(replace(pipe, size=case.study.pipes.sizes[-1]) for pipe in planned.pipes)
-    first = _operate(case, rates, sizing.modes, planned)
+def realise(case: Case, co2_per_t: float, sizing: Sizing) -> list[NetworkDesign]:
+    """Designs with the relaxation's routes that pass the audit."""
+    rates, both = Rates.of(case, co2_per_t), sizing.modes[0] & sizing.modes[1]
+    found = [design for design in _variants(case, rates, sizing) if not broken_rules(design)]
+    least = min((design.cost_with_co2(co2_per_t) for design in found), default=np.inf)
+    if both.any() and least > sizing.solution.bound + NEAR * abs(sizing.solution.bound):
+        # Taking turns may cost more than it saves, so let each heat pump keep to its larger side.
+        mean_kw = case.demand_kw.mean(axis=0)
+        single = replace(sizing, modes=sizing.modes & ~(both & (mean_kw < mean_kw.max(axis=0))))
+        found += [design for design in _variants(case, rates, single) if not broken_rules(design)]
+    return found
+
+
+def _variants(case: Case, rates: Rates, sizing: Sizing) -> Iterator[NetworkDesign]:
+    planned, freely = sizing.sizes, np.zeros(2, dtype=bool)
+    first = _operate(case, rates, sizing.modes, planned, freely)
     yield first
-    if planned.heat_pump_kw.any():
-        tuned = _search(case, rates, sizing, first.backbone_kw[:, None] - first.draw_kw)
-        yield _operate(case, rates, sizing.modes, tuned)
-        yield _operate(case, rates, sizing.modes, replace(tuned, pipes=largest))
+    if not planned.heat_pump_kw.any():
+        return
+    tuned = _search(case, rates, sizing, first.backbone_kw[:, None] - first.draw_kw)
+    largest = tuple(replace(pipe, size=case.study.pipes.sizes[-1]) for pipe in planned.pipes)
+    for sizes in (tuned, replace(tuned, pipes=largest)):
+        yield _operate(case, rates, sizing.modes, sizes, freely)
+    # Where the backbone makes a heat pump dearer than its backup, it pays only on what other nodes exchange.
+    with_backbone = rates.heat_pump + np.abs(case.draw) * [[rates.backbone_heat], [rates.backbone_cool]]
+    if (shun := ((with_backbone > rates.backup) & sizing.modes).max(axis=1)).any():
+        for sizes in (planned, tuned, replace(tuned, heat_pump_kw=planned.heat_pump_kw)):
+            yield _operate(case, rates, sizing.modes, sizes, shun)
 
 
-def _operate(case: Case, rates: Rates, modes: np.ndarray, sizes: Sizes) -> NetworkDesign:
+def _operate(case: Case, rates: Rates, modes: np.ndarray, sizes: Sizes, shun: np.ndarray) -> NetworkDesign:
     controller = Controller(case, rates, modes, sizes.heat_pump_kw[None, None], sizes.store_kwh[None])
-    blocks = [block for _, block in controller.blocks(FlowLimits.of(case, sizes.pipes))]
+    blocks = [block for _, block in controller.blocks(FlowLimits.of(case, sizes.pipes, shun))]
     operation = Operation(
         np.concatenate([block.heat_pump_kw for block in blocks])[:, 0],
         np.concatenate([block.backup_kw for block in blocks])[:, 0],

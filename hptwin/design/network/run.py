@@ -56,8 +56,14 @@ def design_network(case: Case, progress: Progress = quiet) -> NetworkResult:
     sizing, sizings = None, {}
     for price in sorted({search.co2_price_per_t, *search.front_prices_per_t}):
         sizing = sizings[price] = _size(case, price, groups, sizing)
-        found = [sizing.design] if sizing.design else realise(case, price, sizing)
-        designs += [design for design in found if not broken_rules(design)]
+        if sizing.design is None:
+            designs += realise(case, price, sizing)
+        elif broken := broken_rules(sizing.design):
+            raise SolverError(
+                f"The solver's design fails its audit: {', '.join(broken)}. Please report this."
+            )
+        else:
+            designs.append(sizing.design)
         if designs:
             point = _best(designs, price, sizing)
             cost = f"{point.design.total_cost:,.0f} {case.study.currency}"

@@ -150,3 +150,11 @@ def test_a_backup_starts_early_to_be_small():
     spread = with_least_backup(case, store_kwh, Operation(heat_pump_kw, late_kw, np.zeros((5, 2, 2))))
     assert spread.backup_kw[:, 0, 1] == pytest.approx(50, abs=0.01)
     assert spread.level_kwh[:, 0, 1] == pytest.approx([0, 50, 100, 150, 0], abs=0.01)
+
+
+@METHODS
+def test_a_dear_backbone_leaves_only_the_exchange(method):
+    # At 120 a MWh its heat costs more than gas, so the homes take just the shop's 125 kW less 3 of loss.
+    design = run(method, heat=[300, 200] * 2, backbone={"heat_price_per_mwh": 120}).chosen.design
+    assert design.backbone_kw == pytest.approx(0, abs=1e-4)
+    assert design.draw_kw[:, 1] == pytest.approx(122)
