@@ -8,7 +8,7 @@ import sys
 import typer
 
 from hptwin import __version__
-from hptwin.cli.console import say
+from hptwin.cli.console import say, warn
 from hptwin.errors import HptwinError
 
 #: Each module has `command`: a function, or a Typer group. They are listed in `--help` in this order.
@@ -31,6 +31,10 @@ def _options(
     version: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version."),
 ) -> None:
     """Plan how to run large heat pumps, from a calibrated twin, forecasts and power prices."""
+    from hptwin.flows.secrets import load_block
+    from hptwin.sources.secrets import set_block_loader
+
+    set_block_loader(load_block)
 
 
 for _name in COMMANDS:
@@ -48,6 +52,7 @@ def main(arguments: list[str] | None = None) -> None:
         app(arguments, prog_name="hptwin")
     except HptwinError as error:
         say(f"error: {error}")
+        warn(getattr(error, "__notes__", ()))
         sys.exit(error.exit_code)
     except BrokenPipeError:
         # The reader, such as `head`, has all it wants. Python would complain again when it flushes at exit.

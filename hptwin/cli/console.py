@@ -43,7 +43,8 @@ def prepare_out(folder: Path) -> Path:
 def show_plan(summary: dict[str, Any], out: Path) -> None:
     warn(summary["warnings"])
     money = summary["currency"]
-    print(f"{summary['plant']}{' (simulated data)' * summary['simulated']}: {summary['steps']} steps from {summary['start']}")
+    name = summary["plant"] + " (simulated data)" * summary["simulated"]
+    print(f"{name}: {summary['steps']} steps from {summary['start']}")
     print(f"  status    {summary['status']}")
     print(f"  cost      {summary['cost']:,.2f} {money} (expected)")
     print(f"  baseline  {summary['baseline_cost']:,.2f} {money}")

@@ -11,7 +11,7 @@ from hptwin.errors import suggest
 from hptwin.plant.base import Model, Timezone
 from hptwin.plant.cleaning import CleaningRules
 from hptwin.plant.curves import Floats
-from hptwin.plant.data import Signal, Source
+from hptwin.plant.data import LogRef, Signal, Source, data_faults
 from hptwin.plant.equipment import ELECTRICITY, Boiler, Chiller, Chp, CoolingTower, Outage, Store, Unit
 from hptwin.plant.forecast import ForecastSettings
 from hptwin.plant.heat_pump import HeatPump
@@ -74,6 +74,16 @@ class Plant(Model):
     def equipment(self) -> dict[str, Unit | CoolingTower]:
         return {**self.units, **self.cooling_towers}
 
+    @property
+    def logs(self) -> dict[str, LogRef]:
+        """Every log and acceptance test, by its place in the file."""
+        return {
+            f"heat_pumps.{name}.{key}": ref
+            for name, unit in self.heat_pumps.items()
+            for key, ref in (("log", unit.log), ("acceptance_test", unit.acceptance_test))
+            if ref is not None
+        }
+
     def with_outage(self, name: str, outage: Outage) -> Self:
         table = next(table for table in _EQUIPMENT if name in getattr(self, table))
         unit = self.equipment[name]
@@ -123,7 +133,8 @@ class Plant(Model):
 
     def faults(self) -> list[str]:
         """What is wrong between one table and another."""
-        return [*self._name_faults(), *self._reference_faults(), *self._money_faults()]
+        data = data_faults(self.sources, self.signals, self.logs)
+        return [*self._name_faults(), *self._reference_faults(), *data, *self._money_faults()]
 
     def _name_faults(self) -> Iterator[str]:
         seen: dict[str, str] = {}

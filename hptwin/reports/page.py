@@ -34,13 +34,14 @@ def percent(share: float | None, digits: int = 1) -> str:
 
 def chart(figure: go.Figure, height: int = 340) -> Markup:
     """A figure in the house style, to place in a template."""
+    below = 68 if figure.layout.xaxis.title.text else 46  # pixels from the plot to the legend
     figure.update_layout(
         template="none",
         colorway=COLOURS,
         height=height,
         margin={"l": 10, "r": 10, "t": 30, "b": 10},
         font={"family": "system-ui, sans-serif", "size": 13, "color": INK},
-        legend={"orientation": "h", "yanchor": "top", "y": -0.16 * 340 / height, "x": 0},
+        legend={"orientation": "h", "yanchor": "top", "y": -below / (height - 40 - below), "x": 0},
         hovermode=figure.layout.hovermode or "x unified",
     )
     figure.update_xaxes(automargin=True, gridcolor="#e8ebee", zerolinecolor="#b8c0c8")

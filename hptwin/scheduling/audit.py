@@ -50,7 +50,8 @@ class _Audit:
         excess = np.broadcast_to(np.asarray(excess, dtype=float), self.steps)
         if (wrong := excess > self.slack).any():
             first = self.inputs.index[wrong.argmax()]
-            yield f"{what} by up to {excess.max():.6g}, in {wrong.sum()} steps from {first:%Y-%m-%d %H:%M} UTC."
+            extent = f"by up to {excess.max():.6g}, in {wrong.sum()} steps"
+            yield f"{what} {extent} from {first:%Y-%m-%d %H:%M} UTC."
 
     def out(self, outages: tuple[Outage, ...]) -> np.ndarray:
         index, out = self.inputs.index, np.zeros(self.steps, dtype=bool)
@@ -203,7 +204,7 @@ class _Audit:
             least = (unit.min_up if running else unit.min_down).total_seconds() / 3600
             if hours < least - 1e-9 and not (running and (out[end] or high[end] == 0)):
                 state, time = "on" if running else "off", self.inputs.index[end]
-                yield f"{name} is {state} for {hours:g} h, under {least:g} h, until {time:%Y-%m-%d %H:%M} UTC."
+                yield f"{name} is {state} for {hours:g} h, under {least:g} h, to {time:%Y-%m-%d %H:%M} UTC."
 
     def ramps(self, name: str, unit: Unit) -> Iterator[str]:
         if unit.ramp_kw_per_h is None:

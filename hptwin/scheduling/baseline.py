@@ -9,6 +9,8 @@ from hptwin.scheduling.types import Inputs, Plan
 
 #: The time constant with which heat pumps bring a hot store back to its usual level.
 REFILL_HOURS = 6.0
+#: With no view ahead, the rule brings in boilers or towers before a store would run dry within this long.
+HANDOVER_HOURS = 2.0
 #: Another heat pump starts only this far above the joint minimum load, so that it does not cycle.
 START_MARGIN = 1.2
 
@@ -28,7 +30,9 @@ def baseline(plant: Plant, inputs: Inputs, *, to_end_level: bool = True) -> Plan
             ending &= hours_left <= max(REFILL_HOURS, inputs.hours)
             pace = np.minimum(1.0, inputs.hours / np.where(ending, hours_left, REFILL_HOURS))
             dispatch.aim[flow] = tanks.level + pace * (usual * tanks.capacity - tanks.level)
-            dispatch.floor[flow] = np.where(ending, dispatch.aim[flow], dispatch.floor[flow])
+            floor = dispatch.floor[flow]
+            in_hand = floor + (tanks.level - floor) * max(0.0, 1 - inputs.hours / HANDOVER_HOURS)
+            dispatch.floor[flow] = np.where(ending, dispatch.aim[flow], in_hand)
         pumps = [m for m in dispatch.machines if m.name in plant.heat_pumps and m.high > 0]
         if plant.heat_sales:  # sell what the heat pumps can spare, whenever it pays
             paying = sum(m.high for m in pumps if m.merit[dispatch.step] < plant.heat_sales.price_per_mwh)

@@ -110,7 +110,7 @@ class Dispatch:
         return self.owed(flow) + self.tanks[flow].towards(floor).sum() - self.total(flow)
 
     def share_room(self, machine: Machine, flow: int) -> float:
-        """How much more a preheater or precooler may make before it, or one that reaches further, has its share."""
+        """What a preheater or precooler may add before it, or one that reaches further, has its share."""
         shares = {m: m.shares[flow][self.step] for m in self.machines if flow in m.shares}
         rooms = [
             limit * self.owed(flow) - sum(m.flows[flow] for m in shares if shares[m] <= limit)
@@ -159,7 +159,7 @@ class Dispatch:
 
     def _lower(self, chosen: list[Machine], flow: int, excess: Callable[[], float]) -> None:
         """Dearest first: turn down, then stop, and only then stop a unit that should still run."""
-        dearest = sorted(self._by_merit(chosen)[::-1], key=lambda machine: machine.makes != flow)
+        dearest = sorted(chosen, key=lambda machine: (machine.makes != flow, -machine.merit[self.step]))
         for stage in ("down", "stop", "trip"):
             for machine in dearest:
                 if excess() <= TINY_KW:

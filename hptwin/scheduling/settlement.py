@@ -21,7 +21,7 @@ class Outcome:
     """How one way of running the plant fared."""
 
     cash: float
-    #: `cash`, corrected to the plan's store levels. Over consecutive periods the corrections cancel but for the last.
+    #: `cash`, corrected to the plan's store levels. Summed over nights, only the last correction stays.
     cost: float
     co2_kg: float
     unmet_heat_kwh: float

@@ -22,10 +22,11 @@ def test_heat_pumps_share_the_load_evenly_before_the_boiler():
 
 def test_the_store_covers_a_peak_before_the_boiler_and_is_refilled():
     plant = make_plant(heat_pumps={"a": PUMP}, stores={"tank": tank(120)}, **GAS)
-    schedule = baseline(plant, make_inputs(plant, [150, 150, 50])).schedule
-    assert schedule["gas_heat_kw"].tolist() == pytest.approx([0, 40, 0])
-    # A sixth of the way back to the usual 60 kWh.
-    assert schedule["tank_level_kwh"].tolist() == pytest.approx([10, 0, 10])
+    schedule = baseline(plant, make_inputs(plant, [120, 150, 50])).schedule
+    # The second hour's 50 kW would empty the store within two hours, so it gives only half of its 40 kWh.
+    assert schedule["gas_heat_kw"].tolist() == pytest.approx([0, 30, 0])
+    # Then it goes a sixth of the way back to the usual 60 kWh.
+    assert schedule["tank_level_kwh"].tolist() == pytest.approx([40, 20, 20 + 40 / 6])
 
 
 def test_below_minimum_load_the_unit_cycles_on_the_store():

@@ -1,0 +1,36 @@
+# Each target sets up what it needs in .venv. Python 3.11 or later and a C compiler must be on the PATH.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: demo test test-slow test-all lint clean
+
+demo: $(VENV)/.has-core
+	$(BIN)/hptwin demo --out out/demo
+
+test: $(VENV)/.has-test
+	$(BIN)/pytest -q -n 2 -m "not slow and not services"
+
+# Full-size cases, and the tests that start Prefect, PostgreSQL, Dask or a browser.
+test-slow: $(VENV)/.has-dev
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "slow or services"
+
+test-all: test test-slow
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+clean:
+	rm -rf $(VENV) out
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "hptwin needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) --editable '.$(if $(filter core,$*),,[$*])'
+	@touch $@

@@ -1,0 +1,57 @@
+"""`hptwin backfill`"""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hptwin.cli.console import OutOption, PlantArgument, prepare_out, say, warn
+from hptwin.errors import InputError
+
+
+def command(
+    plant: PlantArgument,
+    first: Annotated[
+        str, typer.Option("--from", metavar="DATE", help="The first night.", show_default=False)
+    ],
+    last: Annotated[str, typer.Option("--to", metavar="DATE", help="The last night.", show_default=False)],
+    out: OutOption = Path("out/backfill"),
+    fresh: Annotated[
+        bool, typer.Option("--fresh", help="Plan again the nights that an earlier try stored.")
+    ] = False,
+) -> None:
+    """Replay past nights from what was known then, and settle what the plans would have saved."""
+    from hptwin.flows.replay import check_backfill
+    from hptwin.flows.runtime import prefect_session
+    from hptwin.plant.plant import load_plant
+    from hptwin.reports.page import percent
+
+    loaded, start, end = load_plant(plant), _date("--from", first), _date("--to", last)
+    check_backfill(loaded, start, end)
+    folder = prepare_out(out)
+    say(f"Replaying {(end - start).days + 1} nights of {loaded.name}. Starting Prefect...")
+    with prefect_session():
+        from hptwin.flows.backfill import backfill
+
+        summary = backfill(str(plant.resolve()), start, end, str(folder), fresh)
+    warn(summary["warnings"])
+    name = loaded.name + " (simulated data)" * loaded.simulated
+    print(f"{name}: {summary['nights']} nights, {len(summary['failed_nights'])} failed")
+    for title, key in (("cost", "cost"), ("baseline", "baseline_cost"), ("hindsight", "hindsight_cost")):
+        print(f"  {title:<10}{summary[key]:,.2f} {loaded.currency} (settled)")
+    saving, captured = percent(summary["saving_share"], 2), percent(summary["captured_share"])
+    heat, cooling = summary["unmet_heat_kwh"], summary["unmet_cool_kwh"]
+    print(f"  saving    {saving}, which is {captured} of what hindsight saves")
+    print(f"  unmet     {heat:,.0f} kWh of heat, {cooling:,.0f} kWh of cooling")
+    print(f"  report    {out / 'report.html'}")
+
+
+def _date(flag: str, text: str) -> date:
+    try:
+        day = date.fromisoformat(text.strip())
+    except ValueError:
+        day = date.min
+    if not 1900 <= day.year <= 2200:
+        raise InputError(f'{flag}: "{text}" is not a date. Write it as 2026-01-14.')
+    return day

@@ -1,0 +1,129 @@
+"""The nightly run, without Prefect: settle the last plan, make the next, publish it."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hptwin.errors import HptwinError
+from hptwin.flows.cleaning import nightly_cleaning
+from hptwin.flows.notify import notify
+from hptwin.flows.performance import illustrate
+from hptwin.flows.planning import plan_night
+from hptwin.flows.records import StoredNight, to_record
+from hptwin.flows.rolling import review_plan
+from hptwin.flows.stages import Runner, directly
+from hptwin.home import write_files
+from hptwin.plant.plant import Plant
+from hptwin.reports.night import Night, Review
+from hptwin.reports.night_files import night_files
+from hptwin.reports.summary import summarise
+from hptwin.sources.secrets import redact
+from hptwin.store.runs import LIVE, Store, open_store
+
+
+def run_night(
+    plant: Plant, at: pd.Timestamp, out: Path | None = None, run: Runner = directly
+) -> dict[str, Any]:
+    """Make, store and write out the plan for `at`, and return its summary."""
+    return publish_night(plant, at, out, run)[1]
+
+
+def publish_night(
+    plant: Plant, at: pd.Timestamp, out: Path | None, run: Runner
+) -> tuple[Night, dict[str, Any]]:
+    store = None
+    try:
+        store = open_store()
+        with store.lock(plant.name, LIVE):
+            night, follows = next_night(plant, at, store, run)
+            found = {name: unit.calibration for name, unit in night.units.items()}
+            outlook = run("Plan cleanings", partial(nightly_cleaning, plant, at, found, store))
+            night = replace(illustrate(night), cleaning=outlook.result())
+            summary = summarise(night)
+            written = run("Write the report", lambda: night_files(night, summary))
+            record = to_record(night, LIVE, summary, written.result(), follows)
+            stored = run("Publish", lambda: store.publish(record), after=[written]).result()
+        if out is not None:
+            write_files(out, written.result())
+    except Exception as error:
+        _tell_of_failure(plant, at, store, error)
+        raise
+    summary = summary | {"run": stored.id}
+    if night.decision.plan.shortfalls:
+        details = {"at": summary["at"], "shortfalls": summary["shortfalls"]}
+        if problem := notify(plant, "shortfall", night.decision.warnings[0], details):
+            summary["warnings"] = [*summary["warnings"], problem]
+    return night, summary
+
+
+def next_night(
+    plant: Plant, at: pd.Timestamp, store: Store, run: Runner = directly
+) -> tuple[Night, int | None]:
+    """The plan that goes on from the store's last one, and that run's id. Nothing is published."""
+    start = at.ceil(pd.Timedelta(plant.schedule.step))  # type: ignore[arg-type]
+    # A run whose plan starts in the same step is an earlier try at this night, not the night before.
+    info = store.latest(plant.name, LIVE, start - plant.schedule.step + pd.Timedelta(microseconds=1))
+    review, calibrations, warnings = None, None, list[str]()
+    if info:
+        last = StoredNight(
+            store.load(info.id, files=False, frames=lambda name: not name.startswith("known/"))
+        )
+        calibrations = last.record.documents["calibrations"]
+        review = run(
+            "Settle the last plan", lambda: _review(plant, last, at, start, store, warnings)
+        ).result()
+    night = plan_night(
+        plant,
+        at,
+        run,
+        settled=review.settlement.plan.end if review else None,
+        review=review,
+        calibrations=calibrations,
+        archive=store.archive,
+    )
+    return replace(night, warnings=(*night.warnings, *warnings)), info.id if info else None
+
+
+def _review(
+    plant: Plant, last: StoredNight, at: pd.Timestamp, start: pd.Timestamp, store: Store, warnings: list[str]
+) -> Review | None:
+    """Trouble with yesterday must not cost tonight's plan, so it becomes a warning."""
+    planned = last.inputs
+    lost = "Stores with no level sensor start from start_level."
+    if not planned.index[0] + planned.step <= start <= planned.index[-1] + planned.step:
+        made = last.record.at.tz_convert(plant.timezone)
+        warnings.append(
+            f"The last plan, of {made:%Y-%m-%d %H:%M}, does not reach this one and is not settled. {lost}"
+        )
+        return None
+    # The equipment is as it was planned for; the data is read from where it is today.
+    then = last.plant.model_copy(update={"sources": plant.sources, "signals": plant.signals})
+    schedule, values = last.record.frames["schedule"], last.record.documents["run"]["store_values"]
+    try:
+        return review_plan(
+            then,
+            planned,
+            schedule,
+            values,
+            until=start,
+            known_at=at,
+            previous=last.settlement,
+            archive=store.archive,
+        )
+    except HptwinError as error:
+        warnings.append(f"The last plan could not be settled: {error} {lost}")
+        return None
+
+
+def _tell_of_failure(plant: Plant, at: pd.Timestamp, store: Store | None, error: Exception) -> None:
+    message = redact(str(error) if isinstance(error, HptwinError) else f"{type(error).__name__}: {error}")
+    if problem := notify(plant, "failure", message, {"at": at.isoformat()}):
+        error.add_note(problem)
+    try:
+        if store:
+            store.record_failure(plant.name, LIVE, at, message)
+    except HptwinError as second:
+        error.add_note(f"The failure could not be stored: {second}")

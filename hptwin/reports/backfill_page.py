@@ -1,0 +1,73 @@
+"""The report of a backfill."""
+
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from hptwin.plant.plant import Plant
+from hptwin.reports.page import COLOURS, MUTED, label, number, percent, render
+
+
+def backfill_page(plant: Plant, table: pd.DataFrame, summary: dict[str, Any]) -> str:
+    days, money = [str(day) for day in table.index], label(plant.currency)
+
+    def lines(title: str, series: dict[str, pd.Series], **axis: Any) -> go.Figure | None:
+        drawn = {name: values for name, values in series.items() if values.notna().any()}
+        mode = "lines+markers" if len(days) < 32 else "lines"
+        figure = go.Figure(
+            [go.Scatter(x=days, y=v.round(4).tolist(), name=label(n), mode=mode) for n, v in drawn.items()]
+        )
+        figure.update_layout(showlegend=True).update_xaxes(hoverformat="%a %d %b %Y", minor_ticks="")
+        if len(days) < 8:
+            figure.update_xaxes(dtick=86_400_000)
+        return figure.update_yaxes(title=title, **axis) if drawn else None
+
+    def columns(names: dict[str, str], scale: float = 1.0) -> dict[str, pd.Series]:
+        return {title: scale * table[column] for title, column in names.items() if column in table}
+
+    rule = table["baseline_cost"]
+    saving = lines(
+        money,
+        {
+            "hptwin's plans": (rule - table["cost"]).cumsum(),
+            "In hindsight": (rule - table["hindsight_cost"]).cumsum(),
+        },
+    )
+    assert saving is not None
+    saving.update_traces(line={"color": MUTED, "dash": "dot"}, selector={"name": "In hindsight"})
+    saving.update_traces(line_color=COLOURS[0], selector=0)
+    emitted = {
+        "hptwin's plans": table["co2_kg"].cumsum() / 1000,
+        "The usual rule": table["baseline_co2_kg"].cumsum() / 1000,
+    }
+    fouling = {name: f"{name}_fouling_k_per_kw" for name in plant.heat_pumps if plant.heat_pumps[name].log}
+    power_errors = table.filter(regex="_power_error$").abs().max().max()
+    return render(
+        "backfill.html",
+        plant=plant,
+        summary=summary,
+        saving=saving,
+        months=[
+            [
+                month,
+                m["nights"],
+                *(number(m[key]) for key in ("cost", "baseline_cost", "hindsight_cost", "saving")),
+            ]
+            + [percent(m["saving_share"]), percent(m["captured_share"], 0)]
+            for month, m in summary["months"].items()
+        ],
+        demand_errors=lines(
+            "RMSE, kW",
+            columns({"Heat": "heat_demand_rmse", "Cooling": "cool_demand_rmse"}),
+            rangemode="tozero",
+        ),
+        price_errors=lines(
+            f"MAE, {label(plant.market.currency)}/MWh",
+            columns({"Price": "spot_price_mae"}),
+            rangemode="tozero",
+        ),
+        fouling=lines("Fouling, 10⁻³ K/kW", columns(fouling, 1e3), rangemode="tozero"),
+        co2=lines("CO₂, t", emitted) if summary["co2_kg"] or summary["baseline_co2_kg"] else None,
+        power_error=None if pd.isna(power_errors) else power_errors,
+    )

@@ -1,0 +1,111 @@
+"""What the person on duty is to do in the coming 24 hours, in words and as a table."""
+
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+
+from hptwin.plant.grid import DAY, HOUR
+from hptwin.plant.plant import Plant
+from hptwin.reports.page import number
+from hptwin.scheduling.accounts import output_column
+from hptwin.scheduling.decision import Decision
+from hptwin.scheduling.state import start_levels
+
+
+@dataclass(frozen=True)
+class Scale:
+    """kW or MW, whichever suits the plant."""
+
+    name: str
+    kw: float
+    digits: int
+
+    @classmethod
+    def of(cls, schedule: pd.DataFrame) -> "Scale":
+        peak = schedule.filter(regex="_kw$").abs().to_numpy().max()
+        return cls("MW", 1000.0, 1) if peak >= 10_000 else cls("kW", 1.0, 0 if peak >= 100 else 1)
+
+    def __call__(self, kw: float) -> str:
+        return number(kw / self.kw, self.digits)
+
+
+def clock(time: pd.Timestamp, timezone: str) -> str:
+    """Local time, with the zone's name in the hour that the clock change repeats."""
+    local = time.tz_convert(timezone)
+    repeated = pd.isna(local.tz_localize(None).tz_localize(timezone, ambiguous="NaT"))
+    return local.strftime("%a\u00a0%H:%M\u00a0%Z" if repeated else "%a\u00a0%H:%M")
+
+
+def first_day(decision: Decision) -> pd.DataFrame:
+    schedule = decision.plan.schedule
+    return schedule[schedule.index < schedule.index[0] + DAY]
+
+
+def orders(plant: Plant, decision: Decision) -> list[tuple[str, str]]:
+    """A sentence for each unit and store."""
+    day, step, scale = first_day(decision), decision.inputs.step, Scale.of(decision.plan.schedule)
+    found = []
+    for name in plant.equipment:
+        output = day[output_column(plant, name)].to_numpy()
+        spells, position = [], 0
+        for running, steps in groupby(output > 1e-3):
+            length = len(list(steps))
+            if running:
+                start, end = day.index[position], day.index[position + length - 1] + step
+                spells.append(f"{clock(start, plant.timezone)} to {clock(end, plant.timezone)}")
+            position += length
+        if not spells:
+            found.append((name, "Keep off."))
+            continue
+        low, high = scale(output[output > 1e-3].min()), scale(output.max())
+        load = f"{low if low == high else f'{low} to {high}'}\u00a0{scale.name}"
+        if (output > 1e-3).all():
+            found.append((name, f"Run throughout, at {load}."))
+        elif len(spells) > 6:
+            found.append((name, f"Run in {len(spells)} spells, at {load}; the table has the times."))
+        else:
+            found.append((name, f"Run {', '.join(spells)}, at {load}."))
+    for name, first in start_levels(plant, decision.inputs.state).items():
+        shares = day[f"{name}_level_kwh"] / plant.stores[name].capacity_kwh
+        ends = [
+            f"{shares[t]:.0%} at {clock(t + step, plant.timezone)}"
+            for t in (shares.idxmin(), shares.idxmax())
+        ]
+        start = first / plant.stores[name].capacity_kwh
+        found.append(
+            (name, f"From {start:.0%} to {shares.iloc[-1]:.0%} full; lowest {ends[0]}, highest {ends[1]}.")
+        )
+    return [(name, text.replace("%", "\u00a0%")) for name, text in found]
+
+
+def order_table(plant: Plant, decision: Decision, *, hourly: bool) -> tuple[list[str], list[list[str]]]:
+    """The first day's header and rows: mean outputs, and levels at each row's end."""
+    day, scale = first_day(decision), Scale.of(decision.plan.schedule)
+    index = pd.DatetimeIndex(day.index)
+    hours = index - pd.to_timedelta(index.tz_convert(plant.timezone).minute, unit="min")
+    groups = day.groupby(np.maximum(hours, index[0]) if hourly and decision.inputs.step < HOUR else index)
+    means, ends = groups.mean(), groups.last()
+    flows = {"Heat demand": "heat_demand_kw", "Cooling demand": "cool_demand_kw", "Heat sold": "sold_heat_kw"}
+    shown = [(title, column) for title, column in flows.items() if column in day and day[column].any()]
+    shown += [(name, output_column(plant, name)) for name in plant.equipment]
+    shown += [
+        (f"Unmet {side}", f"unmet_{side}_kw")
+        for side in ("heat", "cool")
+        if day[f"unmet_{side}_kw"].max() > 1e-3
+    ]
+    header = ["From", f"Price, {plant.currency}/MWh", *(f"{title}, {scale.name}" for title, _ in shown)]
+    rows = [
+        [
+            clock(time, plant.timezone),
+            number(row["price_per_mwh"]) + ("*" if row["price_is_forecast"] else ""),
+            *(scale(row[column]) if row[column] > 1e-3 else "–" for _, column in shown),
+            *(
+                number(100 * ends.loc[time, f"{n}_level_kwh"] / s.capacity_kwh)
+                for n, s in plant.stores.items()
+            ),
+        ]
+        for time, row in zip(means.index, means.to_dict("records"), strict=True)
+    ]
+    return header + [f"{name}, %" for name in plant.stores], rows

@@ -1,0 +1,130 @@
+"""The table and page of a what-if study."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from hptwin.reports.night import Night
+from hptwin.reports.page import COLOURS, label, number, percent, render
+from hptwin.scheduling.accounts import output_column, unmet_kwh
+from hptwin.scheduling.state import start_levels
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    changes: dict[str, Any]
+    trips: tuple[str, ...]
+    night: Night
+
+    @property
+    def name(self) -> str:
+        parts = [
+            f"{key.rpartition('.')[2] if len(self.changes) == 1 else key} = {v}"
+            for key, v in self.changes.items()
+        ]
+        return ", ".join([*parts, *(f"{unit} trips" for unit in self.trips)]) or "as it is"
+
+
+def case_table(cases: Sequence[Case]) -> pd.DataFrame:
+    """One row a case; the first is the plant as it is."""
+    values, rows = cases[0].night.decision.plan.store_values, []
+    for case in cases:
+        plant, decision = case.night.plant, case.night.decision
+        plan, hours = decision.plan, decision.inputs.hours
+        # A larger store starts with more in it, which is no saving.
+        drawn = sum(
+            values.get(name, 0.0) * (start - plan.schedule[f"{name}_level_kwh"].iloc[-1])
+            for name, start in start_levels(plant, decision.inputs.state).items()
+        )
+        errors = [unit.map_rmse for unit in case.night.units.values() if unit.map_rmse is not None]
+        rows.append(
+            {"case": case.name, **{key: str(value) for key, value in case.changes.items()}}
+            | {"status": plan.status, "cost": plan.cost, "comparable_cost": plan.cost + drawn}
+            | {"baseline_cost": decision.baseline_cost, "saving": decision.saving}
+            | {f"unmet_{side}_kwh": unmet_kwh(plan.schedule, side, hours) for side in ("heat", "cool")}
+            | {
+                f"{name}_mwh": plan.schedule[output_column(plant, name)].sum() * hours / 1000
+                for name in plant.equipment
+            }
+            | {"map_rmse": max(errors, default=float("nan")), "gap": plan.gap, "solve_seconds": plan.seconds}
+        )
+    table = pd.DataFrame(rows)
+    table = table[list(dict.fromkeys(["case", *cases[-1].changes, *table.columns]))]
+    table.insert(
+        list(table.columns).index("comparable_cost") + 1,
+        "change",
+        table["comparable_cost"] - rows[0]["comparable_cost"],
+    )
+    return table
+
+
+def shown_table(table: pd.DataFrame, currency: str) -> tuple[list[str], list[list[str]]]:
+    header = [
+        "Case",
+        f"Cost, {currency}",
+        "Change",
+        "Change, %",
+        "Saving",
+        "Unmet, kWh",
+        "COP RMSE",
+        "Solve, s",
+    ]
+    rows = [
+        [
+            row["case"],
+            number(row["comparable_cost"]),
+            number(row["change"]),
+            percent(
+                row["change"] / abs(reference) if (reference := table["comparable_cost"].iloc[0]) else None, 2
+            ),
+            number(row["saving"]),
+            number(row["unmet_heat_kwh"] + row["unmet_cool_kwh"]),
+            number(row["map_rmse"], 4),
+            number(row["solve_seconds"], 2),
+        ]
+        for row in table.to_dict("records")
+    ]
+    return header, rows
+
+
+def whatif_warnings(cases: Sequence[Case], table: pd.DataFrame) -> list[str]:
+    """The reference's warnings, then what each case adds."""
+    usual = cases[0].night.warnings
+    found = [
+        f"{case.name}: {text}" for case in cases[1:] for text in case.night.warnings if text not in usual
+    ]
+    unmet = table["unmet_heat_kwh"] + table["unmet_cool_kwh"]
+    if unmet.max() - unmet.min() > 1:
+        found.insert(
+            0, "The cases leave different amounts of demand unmet. Unmet demand costs nothing in this table."
+        )
+    return [*found, *usual]
+
+
+def whatif_page(cases: Sequence[Case], table: pd.DataFrame) -> str:
+    plant, names = cases[0].night.plant, [label(name) for name in table["case"]]
+    swept = [value for case in cases[1:] for value in case.changes.values()]
+    numeric = len(swept) == len(cases) - 1 > 1 and all(isinstance(value, int | float) for value in swept)
+
+    def against_cases(column: str, title: str) -> go.Figure:
+        if numeric:
+            x, y = zip(*sorted(zip(swept, table[column].iloc[1:], strict=True)), strict=True)
+            figure = go.Figure(go.Scatter(x=x, y=y, name=title, mode="lines+markers"))
+            return figure.update_xaxes(title=label(next(iter(cases[1].changes)))).update_yaxes(title=title)
+        figure = go.Figure(go.Bar(x=names, y=table[column].tolist(), name=title, marker_color=COLOURS[0]))
+        return figure.update_yaxes(title=title)
+
+    figures = {"Cost against the plant as it is": against_cases("change", f"Change, {label(plant.currency)}")}
+    if "schedule.cop_pieces" in table:
+        figures["Error of the COP map"] = against_cases("map_rmse", "RMSE of COP")
+        figures["Time to solve"] = against_cases("solve_seconds", "Seconds")
+    mix = go.Figure(
+        [go.Bar(x=names, y=table[f"{n}_mwh"].round(2).tolist(), name=label(n)) for n in plant.equipment]
+    )
+    figures["Output of each unit"] = mix.update_layout(barmode="group").update_yaxes(title="MWh")
+    start = cases[0].night.decision.inputs.index[0].tz_convert(plant.timezone)
+    context = {"table": shown_table(table, plant.currency), "warnings": whatif_warnings(cases, table)}
+    return render("whatif.html", plant=plant, start=start, figures=figures, **context)
