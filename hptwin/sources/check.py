@@ -49,7 +49,7 @@ def check_sources(
     trial = _Trial(plant, at, archive or MemoryArchive())
     used = {feed.source for signal in plant.signals.values() for feed in signal.feeds}
     used |= {ref.source for ref in logs.values()}
-    findings = []
+    findings: list[Finding] = []
     for name, source in plant.sources.items():
         if isinstance(source, FileSource):
             findings += trial.attempt(f"sources.{name}", partial(trial.file, name, source))
@@ -66,7 +66,10 @@ def _extent(stamps: np.ndarray) -> str:
     if not len(stamps):
         return "no rows"
     step = timedelta(seconds=round(float(np.median(lengths(stamps))) / 1e6, 3))
-    return f"{count(len(stamps), 'row')} from {when(moment(stamps[0]))} to {when(moment(stamps[-1]))}, mostly every {format_duration(step)}"
+    return (
+        f"{count(len(stamps), 'row')} from {when(moment(stamps[0]))} to {when(moment(stamps[-1]))}, "
+        f"mostly every {format_duration(step)}"
+    )
 
 
 class _Trial:
@@ -94,7 +97,10 @@ class _Trial:
         self.broken.remove(name)
         self.ends[name] = table.frame.index[-1]
         remarks = " ".join((*table.warnings, *table.notes)).replace(str(source.path), source.path.name)
-        return f"{source.path.name}: {_extent(micros(table.frame.index))}, {count(table.frame.shape[1], 'column')}. {remarks}"
+        return (
+            f"{source.path.name}: {_extent(micros(table.frame.index))}, "
+            f"{count(table.frame.shape[1], 'column')}. {remarks}"
+        )
 
     def unused(self, name: str) -> str:
         at = self.time_for([name])
@@ -106,7 +112,7 @@ class _Trial:
 
     def signal(self, kind: Kind) -> Iterator[Finding]:
         place, feeds = f"signals.{kind.name}", kind.signal.feeds
-        results = []
+        results: list[Finding] = []
         for feed in feeds:
             if len(feeds) > 1 or not isinstance(self.plant.sources[feed.source], FileSource):
                 results += self.attempt(
@@ -137,7 +143,8 @@ class _Trial:
         if values.empty:
             raise HptwinError(" ".join(reading.warnings) or "has no values.")
         text = (
-            f"{values.min():,.6g} to {values.max():,.6g} {own_unit(kind.quantity)} in {count(len(values), 'step')} "
+            f"{values.min():,.6g} to {values.max():,.6g} {own_unit(kind.quantity)} in "
+            f"{count(len(values), 'step')} "
             f"from {when(values.index[0])} to {when(values.index[-1])}, {reading.filled_share:.1%} filled."
         )
         past = " The data ends there, so a run needs --at, or newer data." if is_past else ""

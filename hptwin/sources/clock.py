@@ -24,7 +24,7 @@ def is_live(at: pd.Timestamp) -> bool:
 
 
 def prices_known_until(at: pd.Timestamp) -> pd.Timestamp:
-    """The end of the last published market day. A day is published at 13:00 Central European time before it."""
+    """The end of the last published market day. Each is published at 13:00 on the day before."""
     local = at.tz_convert(_MARKET_ZONE)
     days = 2 if local.time() >= _PUBLISHED_AT else 1
     return local_instant(local.date() + days * DAY, time(0), _MARKET_ZONE)

@@ -8,18 +8,19 @@ import pandas as pd
 from hptwin.errors import HptwinError
 from hptwin.plant.data import Feed
 from hptwin.plant.data_sources import WeatherService
-from hptwin.plant.grid import DAY, HOUR
+from hptwin.plant.grid import HOUR
 from hptwin.sources import clock
 from hptwin.sources.feeds import Columns, Remarks, columns_of, feed_values
 from hptwin.sources.intervals import Intervals, mean_on, moment, us
 from hptwin.sources.kinds import Kind
 from hptwin.sources.loading import Context, Loaded, describe, load
-from hptwin.sources.table import Table, when
+from hptwin.sources.table import Table, count, when
 
 PROVENANCES = ("measured", "published", "forecast", "filled")
 MEASURED, PUBLISHED, FORECAST, FILLED = range(4)
 #: Two sources of the same price differ by rounding only.
 _PRICE_TOLERANCE = 0.5
+_MARGIN = 6 * HOUR
 
 
 @dataclass
@@ -78,15 +79,29 @@ def new_draft(context: Context, kind: Kind, start: pd.Timestamp, end: pd.Timesta
 
 def add_feed(draft: Draft, feed: Feed, start: pd.Timestamp, end: pd.Timestamp) -> tuple[Loaded, Intervals]:
     context, kind = draft.context, draft.kind
-    layout, names, until = (
-        context.layout(feed.source),
-        columns_of(context, kind, feed),
-        kind.known_until(context.at),
-    )
+    loaded = _load(draft, feed, start, end)
+    found, values = _on_grid(draft, feed, loaded.table)
+    is_service = isinstance(context.plant.sources[feed.source], WeatherService)
+    if kind.quantity == "price":
+        _lay_prices(draft, feed, values)
+    elif kind.looks_ahead and (is_service or not clock.is_live(context.at)):
+        draft.lay(feed.source, np.where(draft.ahead, np.nan, values), MEASURED)
+        draft.stand_ins.append((feed.source, values, MEASURED))
+    else:
+        draft.lay(feed.source, values, np.where(draft.ahead, FORECAST, MEASURED))
+    if loaded.forecast is not None and loaded.later_forecast is not None:
+        draft.lay(feed.source, _on_grid(draft, feed, loaded.forecast)[1], FORECAST)
+        draft.stand_ins.append((feed.source, _on_grid(draft, feed, loaded.later_forecast)[1], FORECAST))
+    return loaded, found
+
+
+def _load(draft: Draft, feed: Feed, start: pd.Timestamp, end: pd.Timestamp) -> Loaded:
+    context, layout = draft.context, draft.context.layout(feed.source)
+    names, where = columns_of(context, draft.kind, feed), describe(context.plant, feed.source)
     # Rows just outside the span show the step, and a value logged on change may be older than the span.
-    first = start - (max(layout.max_hold, 6 * HOUR) if layout.on_change else 6 * HOUR)
-    loaded = load(context, feed.source, names, first, min(end + 6 * HOUR, until or end + DAY))
-    where = describe(context.plant, feed.source)
+    first = start - (max(layout.max_hold, _MARGIN) if layout.on_change else _MARGIN)
+    last = min(end + _MARGIN, draft.kind.known_until(context.at) or end + _MARGIN)
+    loaded = load(context, feed.source, names, first, last)
     loaded.require(names, f"{draft.place}: {where}")
     if loaded.extent is not None:
         draft.extents.append(f"{where} runs from {when(loaded.extent[0])} to {when(loaded.extent[-1])}.")
@@ -94,42 +109,35 @@ def add_feed(draft: Draft, feed: Feed, start: pd.Timestamp, end: pd.Timestamp) -
         draft.failures.append(loaded.failure)
         draft.failed.add(feed.source)
     draft.remarks.warnings += loaded.table.warnings
-
-    def values_of(table: Table) -> tuple[Intervals, np.ndarray]:
-        longest = max(HOUR, context.plant.schedule.step)  # a reading every six hours is thin, not a long step
-        found = feed_values(
-            context, kind, feed, Columns(table, layout, until, draft.place, draft.remarks, longest)
-        )
-        past = found[found.start < us(context.at)]
-        if len(past) and (draft.newest is None or past.end[-1] > draft.newest[0]):
-            draft.newest = int(past.end[-1]), float(past.value[-1])
-        return found, mean_on(found, draft.starts, draft.step)
-
-    found, values = values_of(loaded.table)
-    if kind.quantity == "price":
-        _compare_prices(draft, feed.source, values)
-        draft.lay(feed.source, values, PUBLISHED)
-    elif kind.looks_ahead and (
-        isinstance(context.plant.sources[feed.source], WeatherService) or not clock.is_live(context.at)
-    ):
-        draft.lay(feed.source, np.where(draft.ahead, np.nan, values), MEASURED)
-        draft.stand_ins.append((feed.source, values, MEASURED))
-    else:
-        draft.lay(feed.source, values, np.where(draft.ahead, FORECAST, MEASURED))
-    if loaded.forecast is not None and loaded.later_forecast is not None:
-        draft.lay(feed.source, values_of(loaded.forecast)[1], FORECAST)
-        draft.stand_ins.append((feed.source, values_of(loaded.later_forecast)[1], FORECAST))
-    return loaded, found
+    return loaded
 
 
-def _compare_prices(draft: Draft, source: str, values: np.ndarray) -> None:
-    apart = np.flatnonzero((np.abs(values - draft.values) > _PRICE_TOLERANCE) & draft.ahead)
-    if len(apart):
+def _on_grid(draft: Draft, feed: Feed, table: Table) -> tuple[Intervals, np.ndarray]:
+    context, until = draft.context, draft.kind.known_until(draft.context.at)
+    longest = max(HOUR, context.plant.schedule.step)  # a reading every six hours is thin, not a long step
+    columns = Columns(table, context.layout(feed.source), until, draft.place, draft.remarks, longest)
+    found = feed_values(context, draft.kind, feed, columns)
+    past = found[found.start < us(context.at)]
+    if len(past) and (draft.newest is None or past.end[-1] > draft.newest[0]):
+        draft.newest = int(past.end[-1]), float(past.value[-1])
+    return found, mean_on(found, draft.starts, draft.step)
+
+
+def _lay_prices(draft: Draft, feed: Feed, values: np.ndarray) -> None:
+    """A later source checks the coming prices of the earlier ones, and gives those that they lack."""
+    earlier = " and ".join(draft.sources)
+    if (apart := np.flatnonzero((np.abs(values - draft.values) > _PRICE_TOLERANCE) & draft.ahead)).size:
         first = apart[0]
         draft.remarks.warnings.append(
-            f"{draft.place}: {' and '.join(draft.sources)} and {source} disagree in {len(apart)} coming steps, first at "
-            f"{when(moment(draft.starts[first]))}: {draft.values[first]:.2f} against {values[first]:.2f}. "
-            f"The plan uses {next(iter(draft.sources))}. Check the prices before acting on it."
+            f"{draft.place}: {earlier} and {feed.source} disagree in {count(len(apart), 'coming step')}, "
+            f"first at {when(moment(draft.starts[first]))}: {draft.values[first]:.2f} against "
+            f"{values[first]:.2f}. The plan uses {earlier}. Check the prices before acting on it."
+        )
+    due = draft.starts[draft.lay(feed.source, values, PUBLISHED) & draft.ahead]
+    if len(due) and feed is not draft.kind.signal and not draft.failures:
+        draft.remarks.warnings.append(
+            f"{draft.place}: {draft.kind.signal.source} has no prices for {count(len(due), 'coming step')}, "
+            f"from {when(moment(due[0]))}. They come from {feed.source}."
         )
 
 
@@ -142,6 +150,7 @@ def add_stand_ins(draft: Draft) -> None:
     if used and not clock.is_live(draft.context.at):
         what = " and ".join(("observations", "later forecasts")[kind == FORECAST] for kind in sorted(used))
         draft.remarks.warnings.append(
-            f"No forecast of {draft.kind.name} was kept from the time of this replay, so {what} stand in for it. "
+            f"No forecast of {draft.kind.name} was kept from the time of this replay, "
+            f"so {what} stand in for it. "
             "A live run would know less."
         )

@@ -87,7 +87,8 @@ class Columns:
             raise InputError(f'{self.place}: "{given}" is not a unit of {quantities[0]}. Correct it.')
         if chosen and stated and (chosen.factor, chosen.offset) != (stated.factor, stated.offset):
             self.remarks.warnings.append(
-                f'{self.place}: the source says that "{column}" is in {stated.name}, but it is read as {given}, as the plant file says.'
+                f'{self.place}: the source says that "{column}" is in {stated.name}, '
+                f"but it is read as {given}, as the plant file says."
             )
         return chosen or stated
 
@@ -98,7 +99,8 @@ class Columns:
         if guess is None:
             return
         text = (
-            f'{self.place}: "{column or "the column"}" is typically {np.median(values):,.4g} {own_unit(quantity)}, '
+            f'{self.place}: "{column or "the column"}" is typically {np.median(values):,.4g} '
+            f"{own_unit(quantity)}, "
             "which is not plausible."
         )
         if unit is None:
@@ -160,7 +162,7 @@ def _from_column(context: Context, kind: Kind, feed: Feed, column: str, columns:
             found.value / (kind.store.capacity_kwh if kind.store else (found.end - found.start) / HOUR_US)
         )
     guess = likely_unit(found.value, kind.quantity, kind.scale, outdoors=kind.outdoors)
-    columns.check_unit(column, found.value, unit, kind.quantity, guess)
+    columns.check_unit(column, found.value, unit, kind.quantity, guess if context.strict else None)
     return found
 
 

@@ -99,7 +99,7 @@ def find_column(frame: pd.DataFrame, name: str, where: str) -> str:
 
 
 def load_files(path: Path, layout: Layout, default_zone: str | None) -> Table:
-    """A plant's file source as it is stamped, with no check on its values. It is parsed once until it changes."""
+    """A plant's file source as it is stamped, unchecked. It is parsed once, until it changes."""
     return _read_cached(_files(path), layout, default_zone, str(path))
 
 
@@ -195,7 +195,8 @@ def _silences(table: Table, where: str) -> list[str]:
     row = int(silent.argmax())
     which = "a gap" if len(long) == 1 else f"{len(long)} gaps of 6 hours or more, the longest"
     return [
-        f"{where}: has {which} from {when(moment(stamps[row + 1] - silent[row]))} to {when(moment(stamps[row + 1]))}."
+        f"{where}: has {which} from {when(moment(stamps[row + 1] - silent[row]))} to "
+        f"{when(moment(stamps[row + 1]))}."
     ]
 
 

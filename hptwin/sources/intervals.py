@@ -77,7 +77,7 @@ def to_intervals(
     known_until: pd.Timestamp | None = None,
     longest: timedelta | None = None,
 ) -> Intervals:
-    """A column's rows that had ended by `known_until`, with NaN for rejected ones. Nothing later affects them.
+    """A column's rows that had ended by `known_until`, NaN if rejected. Nothing later affects them.
 
     Rows further apart than `longest` are taken to have gaps between them, unless the layout says otherwise.
     """

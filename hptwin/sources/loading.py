@@ -31,6 +31,8 @@ class Context:
     archive: Archive | None = None
     #: Ask the source even for what the archive has.
     again: bool = False
+    #: Whether the data is judged fit to plan on. That takes a week of it: one day can look like anything.
+    strict: bool = True
 
     def layout(self, source: str) -> Layout:
         settings = self.plant.sources[source]

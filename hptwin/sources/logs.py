@@ -54,7 +54,8 @@ def read_log(
     if not present and loaded.offered:
         example = f"{ref.prefix}evaporation_bar"
         raise InputError(
-            f'{where} has no column of the log, such as "{example}". {suggest(example, loaded.offered)} Set prefix or columns.'
+            f'{where} has no column of the log, such as "{example}". '
+            f"{suggest(example, loaded.offered)} Set prefix or columns."
         )
     remarks = Remarks([*loaded.table.warnings])
     if loaded.failure:
@@ -78,8 +79,10 @@ def _column(columns: Columns, ref: LogRef, name: str, column: str) -> Intervals:
     found = found.valued(convert(found.value, unit))
     if guess := likely_unit(found.value, quantity, 0):
         raise InputError(
-            f'{columns.place}: "{column}" is typically {np.median(found.value):,.4g} {own_unit(quantity)}, which is '
-            f'not plausible. It looks like {guess}. Give the log units, such as units = {{ {quantity} = "{guess}" }}.'
+            f'{columns.place}: "{column}" is typically {np.median(found.value):,.4g} {own_unit(quantity)}, '
+            "which is "
+            f"not plausible. It looks like {guess}. Give the log units, "
+            f'such as units = {{ {quantity} = "{guess}" }}.'
         )
     rules = RANGES[quantity]
     if quantity in ("power", "flow") and len(found):  # a meter at rest wanders around zero

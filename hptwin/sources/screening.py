@@ -36,7 +36,8 @@ class Rules:
 
 def dead_codes(values: np.ndarray) -> np.ndarray:
     """Where a value is a known fault code that lies well beyond all the others."""
-    coded = np.isin(values, _CODES)
+    coded = (values <= _CODES[_CODES < 0].max()) | (values >= _CODES[_CODES > 0].min())
+    coded[coded] = np.isin(values[coded], _CODES)
     if not coded.any():
         return coded
     real = values[~coded & ~np.isnan(values)]
@@ -109,13 +110,14 @@ def frozen_lately(found: Intervals, where: str) -> list[str]:
     if not usually_changes(earlier) or (earlier.value[_flat(earlier, _SUSPECT)] == found.value[-1]).any():
         return []
     return [
-        f"{where} has been exactly {found.value[-1]:,.6g} since {when(moment(found.start[since]))}, though it "
+        f"{where} has been exactly {found.value[-1]:,.6g} since {when(moment(found.start[since]))}, "
+        "though it "
         "usually changes. It is used as it is. If the sensor is stuck, set stuck_after."
     ]
 
 
 def likely_unit(values: np.ndarray, quantity: str, scale: float, *, outdoors: bool = False) -> str | None:
-    """The unit that values seem to be in, if it is not hptwin's. `scale` is a plant's kW, or a usual price."""
+    """The unit that values seem to be in, if not hptwin's. `scale` is a plant's kW, or a usual price."""
     values = values[values != 0]
     if len(values) < 3:
         return None

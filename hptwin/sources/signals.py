@@ -51,14 +51,16 @@ def read_signal(
     levels only warn.
     """
     try:
-        return _read(Context(plant, at.tz_convert("UTC"), archive), kind_of(plant, name), start, end, strict)
+        return _read(
+            Context(plant, at.tz_convert("UTC"), archive, strict=strict), kind_of(plant, name), start, end
+        )
     except (InputError, SourceError) as error:
         failure = type(error)(redact(str(error)))
     raise failure
 
 
-def _read(context: Context, kind: Kind, start: pd.Timestamp, end: pd.Timestamp, strict: bool) -> Reading:
-    at = context.at
+def _read(context: Context, kind: Kind, start: pd.Timestamp, end: pd.Timestamp) -> Reading:
+    at, strict = context.at, context.strict
     span = (min(start, at - max(RECENT, kind.max_age)), max(end, at)) if strict else (start, end)
     draft = new_draft(context, kind, *span)
     for position, feed in enumerate(kind.signal.feeds):
@@ -66,7 +68,8 @@ def _read(context: Context, kind: Kind, start: pd.Timestamp, end: pd.Timestamp, 
         if kind.quantity == "price":  # a second source also checks the first
             wanted |= draft.knowable & draft.ahead
         if wanted.any() or not position:
-            add_feed(draft, feed, moment(draft.starts[wanted][0]) if wanted.any() else span[0], span[1])
+            first = min(moment(draft.starts[wanted][0]), at - RECENT) if position else span[0]
+            add_feed(draft, feed, max(first, span[0]), span[1])
     add_stand_ins(draft)
     filled = fill_short_gaps(draft.values, us(kind.max_gap) // draft.step)
     draft.provenance = np.where(np.isnan(draft.values) & ~np.isnan(filled), FILLED, draft.provenance)

@@ -26,7 +26,7 @@ def utc_index(stamps: object = ()) -> pd.DatetimeIndex:
 
 
 def micros(index: pd.Index) -> np.ndarray:
-    return pd.DatetimeIndex(index).as_unit("us").asi8  # type: ignore[attr-defined]
+    return pd.DatetimeIndex(index).as_unit("us").asi8
 
 
 def rejections(index: pd.Index | None = None, column: object = "", cause: object = "") -> pd.DataFrame:

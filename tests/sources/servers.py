@@ -88,6 +88,7 @@ class Services:
         self.now, self.requests, self.waits = now, [], []
         self.faults, self.always, self.missing_days, self.copies = {}, {}, set(), 1
         self.price, self.forecast_error = price, 1.0
+        self.since = pd.Timestamp("2020-01-01T00:00Z")  # a short history keeps a test quick
         self.routes = {
             "api": self.entsoe,
             "dataset": self.energinet,
@@ -130,7 +131,7 @@ class Services:
         """Every published day that the window touches, as its intervals."""
         local = self.now.tz_convert(MARKET)
         last = min(local.date() + DAY * int(local.hour >= 13), (end - HOUR / 60).tz_convert(MARKET).date())
-        for day in pd.date_range(start.tz_convert(MARKET).date(), last):
+        for day in pd.date_range(max(start, self.since).tz_convert(MARKET).date(), last):
             if str(day.date()) not in self.missing_days:
                 first, after = (edge.tz_localize(MARKET).tz_convert("UTC") for edge in (day, day + DAY))
                 yield pd.date_range(
@@ -172,7 +173,7 @@ class Services:
 
     def observations(self, request):
         start, end = map(pd.Timestamp, request.query["datetime"].split("/"))
-        index = pd.date_range(start, min(end, self.now - HOUR / 3), freq="30min")[::-1]
+        index = pd.date_range(max(start, self.since), min(end, self.now - HOUR / 3), freq="30min")[::-1]
         index = index[int(request.query.get("offset", 0)) :][: int(request.query.get("limit", 1000))]
         about = {key: request.query[key] for key in ("stationId", "parameterId")}
         rows = zip(index.strftime("%Y-%m-%dT%H:%M:%SZ"), air_c(index), strict=True)

@@ -10,6 +10,7 @@ import pytest
 from hptwin.errors import InputError
 from hptwin.sources import limits
 from hptwin.sources.files import find_column, read_file, read_table
+from hptwin.sources.tables import delimited
 from tests.sources.helpers import utc
 
 CLEAN = (
@@ -183,6 +184,24 @@ def test_values_logged_on_change_are_weighted_by_time_and_silence_is_a_gap(write
 
 def test_stamps_at_the_end_move_to_the_start(write):
     assert read_file(write(CLEAN), stamp="end").frame.index[0] == utc("2026-01-12 22:00")
+
+
+@pytest.mark.parametrize("tail", ["", "2026-01-13T09:00Z,Bad,2,3,4\n", "Exported by the BMS\n"])
+def test_a_large_file_reads_as_a_small_one_does(write, monkeypatch, tail):
+    path = write(
+        lines("time,a,b,c,d", *(f"2026-01-13T0{k}:00Z,1.5,{k}.25,,-0.5" for k in range(9))).replace(
+            ",,", ",0.75,", 3
+        )
+        + tail
+    )
+    small = read_file(path)
+    monkeypatch.setattr(delimited, "_SAMPLE_BYTES", 200)
+    large = read_file(path)
+    assert (
+        large.frame.equals(small.frame)
+        and large.warnings == small.warnings
+        and large.frame["b"].sum() >= 38.25
+    )
 
 
 def test_a_missing_file_gets_a_suggestion(write):

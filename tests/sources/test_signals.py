@@ -223,7 +223,7 @@ def test_heat_comes_from_flow_and_temperatures(write):
     path = write(csv_of(AT - 3 * HOUR, flow=[10, 0, 20], hot=[158, None, 158], cold=104))
     feed = {"source": "s", "flow": "flow", "flow_unit": "l/s", "temperature_unit": "°F"}
     right = feed | {"supply_temperature": "hot", "return_temperature": "cold"}
-    # 9.98 kg/s from 40 to 70 °C at 4.18 kJ/(kg K) is 1251.492 kW. No flow is no heat, with or without a sensor.
+    # 9.98 kg/s from 40 to 70 °C at 4.18 kJ/(kg K) is 1251.492 kW. No flow is no heat.
     heat = read(plant_with({"s": path}, {"heat_demand": right}), "heat_demand").values.dropna()
     assert heat.tolist() == pytest.approx([1251.492, 0, 2502.984])
     with pytest.raises(InputError, match="negative. Swap"):

@@ -106,7 +106,7 @@ def blob(source: BlobSource, need: Need) -> Connector:
 def _changed_since(
     source: BlobSource, url: str, prefix: str, headers: dict[str, str], since: pd.Timestamp
 ) -> Iterator[str]:
-    """The data files under a prefix. One that was last written before a time holds no measurement after it."""
+    """The data files under a prefix. One last written before a time holds no measurement after it."""
     params, size = {"restype": "container", "comp": "list", "prefix": prefix}, 0
     for _ in range(MAX_PAGES):
         listing = ask(

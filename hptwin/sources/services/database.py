@@ -24,7 +24,8 @@ _RESULT = "the query's result"
 _ROWS_AT_ONCE = 50_000
 #: Drivers report these as failures of the connection, though no later try can mend them.
 _MISTAKES = re.compile(
-    r"no such|syntax error|authentication|access denied|login failed|does not exist|read-?only|not a database",
+    r"no such|syntax error|authentication|access denied|login failed|does not exist|read-?only"
+    r"|not a database",
     re.IGNORECASE,
 )
 
@@ -50,7 +51,8 @@ def _engine(source: SqlSource) -> sa.Engine:
         return sa.create_engine(url, poolclass=sa.NullPool, hide_parameters=True)
     except ImportError as error:
         raise InputError(
-            f"the database driver {error.name} is not installed. Install it with pip; for PostgreSQL, hptwin[postgres]."
+            f"the database driver {error.name} is not installed. Install it with pip; for PostgreSQL, "
+            "hptwin[postgres]."
         ) from None
     except (sa.exc.ArgumentError, ValueError):
         raise InputError(
@@ -106,7 +108,7 @@ def _bounds(source: SqlSource, zone: str, start: pd.Timestamp, end: pd.Timestamp
 def _statement(connection: sa.Connection, source: SqlSource, need: Need) -> sa.Executable:
     kind = sa.DateTime() if source.time_type == "datetime" else None
     start, end = (sa.bindparam(name, type_=kind) for name in ("start", "end"))
-    tags = sa.bindparam("tags", list(need.columns), expanding=True)
+    tags: sa.BindParameter = sa.bindparam("tags", list(need.columns), expanding=True)
     if source.query:
         return sa.text(source.query).bindparams(
             start, end, *([tags] if re.search(r":tags\b", source.query) else [])
@@ -114,7 +116,7 @@ def _statement(connection: sa.Connection, source: SqlSource, need: Need) -> sa.E
     schema, _, name = str(source.table).rpartition(".")
     known = [column["name"] for column in sa.inspect(connection).get_columns(name, schema or None)]
     time = find_name(known, str(source.time_column), name)
-    select = sa.select(*map(sa.column, _needed(known, time, source, need))).select_from(
+    select: sa.Select = sa.select(*map(sa.column, _needed(known, time, source, need))).select_from(
         sa.table(name, schema=schema or None)
     )
     if source.tag_column:
@@ -124,7 +126,7 @@ def _statement(connection: sa.Connection, source: SqlSource, need: Need) -> sa.E
 
 
 def _needed(known: list[str], time: str, source: SqlSource, need: Need) -> list[str]:
-    """Of a wide table, the wanted columns and any flags. All, if none is there, so the error can name them."""
+    """Of a wide table, the wanted columns and any flags. If none is there, all, for the error to name."""
     wanted = {name for column in need.columns for name in matches(known, column)}
     if source.tag_column or not wanted:
         return known

@@ -41,7 +41,7 @@ class _EntsoeSession(requests.Session):
         super().__init__()
         self.source = source
 
-    def get(self, url: Any, **options: Any) -> requests.Response:  # type: ignore[override]
+    def get(self, url: Any, **options: Any) -> requests.Response:
         params = {key: value for key, value in options["params"].items() if key != "securityToken"}
         headers = {"SECURITY_TOKEN": reveal(self.source.token)}
         answer = send(self.source, reveal(self.source.url), params=params, headers=headers)

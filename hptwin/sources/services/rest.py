@@ -71,7 +71,8 @@ def _span(source: HttpSource, need: Need, tag: str, start: pd.Timestamp, end: pd
     if source.max_rows and pages and pages[-1].rows >= source.max_rows:
         if end - start <= timedelta(minutes=2):
             raise InputError(
-                f"{ANSWER} is full even for two minutes. Put {{start}} and {{end}} in url or params, or raise max_rows."
+                f"{ANSWER} is full even for two minutes. Put {{start}} and {{end}} in url or params, "
+                "or raise max_rows."
             )
         middle = (start + (end - start) / 2).floor("min")
         return join(
@@ -123,7 +124,8 @@ def _pages(source: HttpSource, values: dict[str, Any]) -> Iterator[_Page]:
         limits.refuse_over(size := size + len(page.answer.body), limits.MAX_ANSWER_BYTES, ANSWER)
         if page.rows and page.answer.body == previous:
             raise InputError(
-                "the server sends the same page again, so it does not page this way. Check the paging settings."
+                "the server sends the same page again, so it does not page this way. "
+                "Check the paging settings."
             )
         previous, link = page.answer.body, page.pointer if source.next_page else page.answer.next_url
         if page.rows:

@@ -77,7 +77,8 @@ def dmi(source: DmiSource, need: Need) -> Connector:
             raise InputError(f"DMI has no {wanted}. Use open_meteo, or give air_temperature and humidity.")
         if source.station is None:
             return empty_table()
-        url = f"{reveal(source.url).rstrip('/')}/v2/{'ocean' if observed == 'tw' else 'met'}Obs/collections/observation/items"
+        service = "oceanObs" if observed == "tw" else "metObs"
+        url = f"{reveal(source.url).rstrip('/')}/v2/{service}/collections/observation/items"
         params = {
             "stationId": source.station,
             "parameterId": observed,

@@ -73,7 +73,8 @@ def send(
                 target = urljoin(response.url, response.headers["Location"])
             if not same_host(url, target):
                 raise InputError(
-                    f"{host} redirects to {urlsplit(target).netloc}, which may be a login page. If it is the right place, put it in url."
+                    f"{host} redirects to {urlsplit(target).netloc}, which may be a login page. "
+                    "If it is the right place, put it in url."
                 )
             url, request["params"] = target, None
         raise SourceError(f"{host} redirects in a circle")

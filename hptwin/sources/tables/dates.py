@@ -82,7 +82,7 @@ def _turns(days: np.ndarray) -> int:
 
 
 def undo_swap(cells: Cells, name: str, clock: np.ndarray) -> np.ndarray:
-    """A spreadsheet that expects the other order swaps day and month where it can, and leaves the rest as text.
+    """A spreadsheet that expects the other order swaps day and month where it can, and keeps the rest.
 
     The swap is undone only if that closes breaks in the calendar, and the file shows a second sign of it.
     """

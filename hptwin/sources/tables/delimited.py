@@ -5,6 +5,7 @@ import io
 import itertools
 import re
 from collections import Counter
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,11 +20,14 @@ from hptwin.sources.tables.numbers import looks_like_number
 from hptwin.sources.tables.stamps import looks_like_stamp
 
 _SAMPLE_BYTES = 2_000_000
+_FRACTION = re.compile(r"\.(\d\d?|\d{4,})\b")
 
 
 def read_delimited(text: bytes, layout: Layout, where: str) -> Cells:
     """`text` is UTF-8 with Unix line ends."""
-    lines = text[:_SAMPLE_BYTES].decode(errors="ignore").split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS]
+    lines = [
+        line.decode(errors="ignore") for line in text[:_SAMPLE_BYTES].split(b"\n", SAMPLE_ROWS)[:SAMPLE_ROWS]
+    ]
     if _is_one_quoted_column(lines):
         text = re.sub(rb'(?m)^"(.*)"[;\t]*$', lambda line: line[1].replace(b'""', b'"'), text)
         return read_delimited(text, layout, where)
@@ -31,7 +35,6 @@ def read_delimited(text: bytes, layout: Layout, where: str) -> Cells:
     if declared:
         lines[0] = ""
     separator = layout.separator or (declared[1] if declared else _separator(lines))
-    _refuse_open_quote(text, separator, where)
     rows, ends = _sample(lines, separator, where)
     header = find_header(rows, layout.header_row, where)
     skip = ends[header.body - 1]
@@ -41,9 +44,15 @@ def read_delimited(text: bytes, layout: Layout, where: str) -> Cells:
     start = 0
     for _ in range(skip):
         start = text.find(b"\n", start) + 1 or len(text)
+    _refuse_open_quote(text, start, separator, where)
     if re.search(f'{re.escape(separator)} +"', "\n".join(lines[skip:])):
         text, start = re.sub(f'({re.escape(separator)}) +"'.encode(), rb'\1"', text[start:]), 0
-    columns = _split(text, start, separator, usual, len(header.names), where)
+    columns = None
+    is_plain = separator == "," and layout.decimal != "," and usual == len(header.names)
+    if is_plain and len(text) > _SAMPLE_BYTES and len(numeric := _fractions(body, usual)) > 3:
+        with suppress(pa.ArrowInvalid):  # a large, wide and clean file goes straight to numbers
+            columns, _ = _arrow_split(text, start, separator, usual, numeric)
+    columns = columns or _split(text, start, separator, usual, len(header.names), where)
     return Cells(
         where,
         dict(zip(header.names, columns, strict=True)),
@@ -96,9 +105,9 @@ def _sample(lines: list[str], separator: str, where: str) -> tuple[list[list[str
     return [row for row, _ in pairs], [end for _, end in pairs]
 
 
-def _refuse_open_quote(text: bytes, separator: str, where: str) -> None:
+def _refuse_open_quote(text: bytes, start: int, separator: str, where: str) -> None:
     """A quote that is never closed would swallow the rows after it."""
-    if b'"' not in text or text.count(b'"') % 2 == 0:
+    if text.find(b'"', start) < 0 or text.count(b'"', start) % 2 == 0:
         return
     opened = re.compile(rf'(?:^|{re.escape(separator)})"[^"]*$'.encode())
     for number, line in enumerate(io.BytesIO(text), 1):
@@ -114,34 +123,47 @@ def _refuse_split_numbers(body: list[list[str]], width: int, separator: str, whe
         )
 
 
-def _split(text: bytes, start: int, separator: str, usual: int, width: int, where: str) -> list[Any]:
-    """Arrow splits the rows of the usual length. The few others are fitted and put back in their places."""
+def _fractions(body: list[list[str]], width: int) -> set[int]:
+    """The columns that begin with nothing but plain numbers, some of which show a decimal point."""
+    columns = [" ".join(row[k] for row in body if k < len(row)) for k in range(width)]
+    return {
+        k for k, text in enumerate(columns) if not re.search(r"[^-\d. ]", text) and _FRACTION.search(text)
+    }
+
+
+def _arrow_split(
+    text: bytes, start: int, separator: str, width: int, numeric: set[int]
+) -> tuple[list[Any], list[tuple[int, str]]]:
+    """The columns of the rows that have `width` cells, and the position and text of each other row."""
     odd: list[tuple[int, str]] = []
 
     def set_aside(row: Any) -> str:
         odd.append((row.number - 1, row.text))
-        return "skip"
+        return "error" if numeric else "skip"
 
+    types = {str(k): pa.float64() if k in numeric else pa.string() for k in range(width)}
+    table = arrow_csv.read_csv(
+        pa.BufferReader(pa.py_buffer(text)[start:]),
+        arrow_csv.ReadOptions(column_names=list(types), use_threads=False),
+        arrow_csv.ParseOptions(
+            delimiter=separator,
+            ignore_empty_lines=False,
+            newlines_in_values=True,
+            invalid_row_handler=set_aside,
+        ),
+        arrow_csv.ConvertOptions(
+            check_utf8=False, column_types=types, null_values=[""], strings_can_be_null=True
+        ),
+    )
+    return table.columns, odd
+
+
+def _split(text: bytes, start: int, separator: str, usual: int, width: int, where: str) -> list[Any]:
+    """Arrow splits the rows of the usual length. The few others are fitted and put back in their places."""
     if start >= len(text):
         return [pa.chunked_array([], pa.string())] * width
-    names = [str(k) for k in range(usual)]
     try:
-        columns = arrow_csv.read_csv(
-            pa.BufferReader(pa.py_buffer(text)[start:]),
-            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=8 << 20),
-            arrow_csv.ParseOptions(
-                delimiter=separator,
-                ignore_empty_lines=False,
-                newlines_in_values=True,
-                invalid_row_handler=set_aside,
-            ),
-            arrow_csv.ConvertOptions(
-                check_utf8=False,
-                column_types=dict.fromkeys(names, pa.string()),
-                null_values=[""],
-                strings_can_be_null=True,
-            ),
-        ).columns
+        columns, odd = _arrow_split(text, start, separator, usual, set())
     except pa.ArrowInvalid:
         raise InputError(f'{where}: cannot be split into rows. Look for a stray quote (").') from None
     regular = len(columns[0])

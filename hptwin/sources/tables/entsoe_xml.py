@@ -124,7 +124,8 @@ def _merge(periods: list[tuple[timedelta, Prices]], where: str) -> Prices:
                 abs(sum(known) / len(known) - price) > 0.011
             ):  # an hour's price is its quarters' rounded mean
                 raise DamagedError(
-                    f"{where}: two series disagree on the price at {when(start)}: {known[0]:g} and {price:g}. "
+                    f"{where}: two series disagree on the price at {when(start)}: {known[0]:g} and "
+                    f"{price:g}. "
                     "Fetch it again later, or use another source."
                 )
     return merged

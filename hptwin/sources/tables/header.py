@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from hptwin.errors import InputError
 from hptwin.plant.data_units import conversion
@@ -14,6 +15,8 @@ from hptwin.sources.tables.stamps import looks_like_stamp
 Rows = Sequence[Sequence[str]]
 #: How many rows are looked at.
 SAMPLE_ROWS = 300
+#: This many rows with numbers outweigh any block of export details.
+_ENOUGH_ROWS = 60
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,8 @@ def find_header(rows: Rows, header_row: int | None, where: str) -> Header:
         raise InputError(f"{where}: is empty. Export it again.")
     if header_row is not None and not (header_row <= len(rows) and any(rows[header_row - 1])):
         raise InputError(f"{where}: header_row is {header_row}, but that line is empty. Correct it.")
-    first = _first_data(rows, filled)
+    with_numbers = (k for k, i in enumerate(filled) if any(map(looks_like_number, rows[i])))
+    first = _first_data(rows, filled[: next(islice(with_numbers, _ENOUGH_ROWS, None), None)])
     above = [i for i in filled if i < first]
     if header_row is None and not above:
         # Some programs write the names as a comment.

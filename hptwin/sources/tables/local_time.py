@@ -8,7 +8,10 @@ import pandas as pd
 from hptwin.sources.tables.cells import Cells
 from hptwin.sources.tables.stamps import NAT
 
-_MEND = 'Set timezone to the zone of the stamps, such as "UTC" or "Europe/Copenhagen" (--timezone for hptwin read).'
+_MEND = (
+    "Set timezone to the zone of the stamps, "
+    'such as "UTC" or "Europe/Copenhagen" (--timezone for hptwin read).'
+)
 
 
 def to_utc(
@@ -25,7 +28,8 @@ def to_utc(
     if (used := skipped[~np.isnan(values(skipped)).all(axis=1)]).size:
         raise cells.fault(
             used[0],
-            f"{clock[used[0]].item():%Y-%m-%d %H:%M} does not exist in {zone}, where the clock skips that hour. "
+            f"{clock[used[0]].item():%Y-%m-%d %H:%M} does not exist in {zone}, "
+            "where the clock skips that hour. "
             f'{_MEND} A logger that stays on Central European winter time is "Etc/GMT-1".',
         )
     steps = np.diff(clock[~np.isnat(clock)]).astype(int)
@@ -37,7 +41,11 @@ def to_utc(
         utc[rows[part]] = np.where(second, late[part], early[part])
         if not {0, len(clock) - 1} & {*rows[part]} or second.any():
             _remark(
-                cells, zone, clock[rows[part[0]]], clock[series == series[rows[part[0]]]], twice=second.any()
+                cells,
+                zone,
+                clock[rows[part[0]]],
+                clock[series == series[rows[part[0]]]],
+                twice=bool(second.any()),
             )
     return utc
 
@@ -77,16 +85,17 @@ def _second_pass(clock: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def check_not_local(cells: Cells, clock: np.ndarray, series: np.ndarray) -> None:
-    """With no zone given, stamps are taken as UTC. Refuse those that show a European or American clock change."""
+    """With no zone given, stamps are taken as UTC, unless they show a clock going back."""
     index = pd.DatetimeIndex(clock)
     rows = np.flatnonzero((index.day_of_week == 6) & (index.hour <= 4) & np.isin(index.month, (4, 10, 11)))
     night = pd.DataFrame({"series": series[rows], "clock": clock[rows]}, index=rows)
     twice = night[night.duplicated()]
     for day, group in twice.groupby(twice["clock"].dt.date):
-        changes = day.day > 24 if day.month == 10 else day.day <= 7  # type: ignore[attr-defined]
+        changes = day.day > 24 if day.month == 10 else day.day <= 7
         if changes and group["clock"].dt.hour.nunique() == 1:
             raise cells.fault(
                 group.index[0],
-                f"{group['clock'].iloc[0]:%Y-%m-%d %H:%M} comes twice, as in local time when the clock goes back. {_MEND}",
+                f"{group['clock'].iloc[0]:%Y-%m-%d %H:%M} comes twice, "
+                f"as in local time when the clock goes back. {_MEND}",
             )
     cells.warnings.append(f"{cells.where}: the stamps name no time zone, so they are taken as UTC. {_MEND}")

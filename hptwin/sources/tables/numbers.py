@@ -15,9 +15,11 @@ from hptwin.plant.data_units import conversion
 from hptwin.sources.tables.cells import Cells, is_text, shorten
 
 _NUMBER = re.compile(
-    r"(?P<open>\()?(?:[€$£] ?)?(?P<sign>[-+])? ?[€$£]? ?(?P<digits>\d(?:[\d.,]|[ '’](?=\d{3}))*|[.,]\d+)(?P<power>[eE][-+]?\d+)?"
+    r"(?P<open>\()?(?:[€$£] ?)?(?P<sign>[-+])? ?[€$£]? ?(?P<digits>\d(?:[\d.,]|[ '’](?=\d{3}))*|[.,]\d+)"
+    r"(?P<power>[eE][-+]?\d+)?"
     r"(?P<minus>-)?(?(open)\))(?: ?(?P<unit>[^\d\s.,:/+-].{0,11}))?"
 )
+_PLAIN = re.compile(r"-?\d+([.,]\d+)?")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _WELL_FORMED = {
     ".": re.compile(r"(\d*|[1-9]\d{0,2}([, '’]\d{3})+)(\.\d*)?"),
@@ -47,6 +49,8 @@ def _parts(cell: str) -> re.Match[str] | None:
 
 
 def looks_like_number(cell: str) -> bool:
+    if _PLAIN.fullmatch(cell):
+        return True
     match = _parts(cell)
     return bool(match and any(form.fullmatch(match["digits"]) for form in _WELL_FORMED.values()))
 
@@ -60,8 +64,8 @@ def _own_mark(match: re.Match[str]) -> str | None:
 
 
 def _vote(cells: Iterable[str | None]) -> str | None:
-    marks = (_own_mark(match) for cell in cells if cell and (match := _parts(cell)))
-    votes = list(islice(filter(None, marks), 21))
+    marks = (_own_mark(match) for cell in cells if cell and not cell.isdecimal() and (match := _parts(cell)))
+    votes = list(islice(filter(None, marks), 9))
     return max(votes, key=votes.count) if votes else None
 
 
@@ -125,7 +129,8 @@ def _settle(cells: Cells, name: str, row: int, digits: str) -> str:
     whole = re.sub(r"\D", "", digits)
     raise cells.fault(
         row,
-        f'"{digits}" in "{name}" may be {whole} or {int(whole) / 1000}, and no other number shows the decimal '
+        f'"{digits}" in "{name}" may be {whole} or {int(whole) / 1000}, '
+        "and no other number shows the decimal "
         'mark. Set decimal = "." or "," (--decimal for hptwin read).',
     )
 

@@ -64,7 +64,7 @@ def _priced(frame: pd.DataFrame, rejected: pd.DataFrame) -> pd.DataFrame:
 
 
 def _says_end(cells: Cells, frame: pd.DataFrame, named_end: bool, layout: Layout) -> bool:
-    past_hour = sum("past1h" in name for name in frame) > len(frame.columns) / 2  # DMI's hourly values
+    past_hour = sum("past1h" in str(name) for name in frame) > len(frame.columns) / 2  # DMI's hourly values
     if found := (named_end or past_hour) and not layout.on_change:
         cells.notes.append(
             f"{cells.where}: its names show that each stamp is the end of an interval, so times are moved "
@@ -165,7 +165,7 @@ def _series(
     return [
         (rows.to_numpy(), {name: tag if len(values) == 1 else f"{tag}.{name}" for name in values})
         for code, rows in groups
-        if (tag := tags.names[int(code)]) and not tag.startswith("$rt_")  # type: ignore[call-overload]
+        if (tag := tags.names[int(code)]) and not tag.startswith("$rt_")
     ]
 
 
@@ -206,8 +206,10 @@ def _in_order(table: Table, layout: Layout, where: str, *, strict: bool = True) 
         clash = (high - low) > 1e-6 * high.abs()  # a copy may have been saved with fewer digits
         if strict and clash.any(axis=1).sum() > max(2, 0.5 * frame.index.nunique()):
             raise InputError(
-                f"{where}: most times come more than once with different values, first {when(clash.any(axis=1).idxmax())}. "
-                "If a column says which series a row belongs to, set tag_column (--tag-column for hptwin read). "
+                f"{where}: most times come more than once with different values, "
+                f"first {when(clash.any(axis=1).idxmax())}. "
+                "If a column says which series a row belongs to, "
+                "set tag_column (--tag-column for hptwin read). "
                 'If the stamps have lost their seconds, set duplicates = "mean" (--duplicates).'
             )
         merged = groups.first().mask(clash)

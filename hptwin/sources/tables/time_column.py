@@ -30,7 +30,7 @@ _ZONES = (
 
 
 def _head(column: Any) -> list[str]:
-    return [cell.strip() for cell in pc.drop_null(column[:300]).to_pylist() if cell.strip()]
+    return [cell.strip() for cell in pc.drop_null(column[:300])[:40].to_pylist() if cell.strip()]
 
 
 def _holds_stamps(column: Any) -> bool:
@@ -68,7 +68,8 @@ def _choose(cells: Cells, dated: list[str]) -> str:
     counted = [name for name in cells.columns if _TIMELY.search(bare(name))]
     if not counted:
         raise InputError(
-            f"{cells.where}: no column holds dates and times. Its columns are {', '.join(list(cells.columns)[:12])}. "
+            f"{cells.where}: no column holds dates and times. "
+            f"Its columns are {', '.join(list(cells.columns)[:12])}. "
             "Set time_column (--time-column for hptwin read), or export times such as 2026-01-14T23:00Z."
         )
     return next((name for name in counted if "utc" in name), None) or first_of(counted, _NAMES) or counted[0]
@@ -120,12 +121,14 @@ def _from_hour_numbers(cells: Cells, name: str, text: Any) -> Any:
 
 def _drop_untimed(cells: Cells, name: str, timed: np.ndarray) -> np.ndarray:
     """Blank rows, footers and repeated headers go quietly. A row of data with no time gets a warning."""
+    if timed.all():
+        return timed
     rows = np.flatnonzero(~timed)
     texts = {
         key: pc.cast(column.take(rows), pa.string()).to_pylist() for key, column in cells.columns.items()
     }
     damaged, last = [], np.flatnonzero(timed).max(initial=-1)
-    for k, row in enumerate(rows):
+    for k, row in enumerate(rows.tolist()):
         line = {key: (column[k] or "").strip() for key, column in texts.items()}
         if fold(line[name]) == fold(name) and any(fold(v) != fold(key) for key, v in line.items() if v):
             if row < last:

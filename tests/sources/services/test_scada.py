@@ -149,7 +149,8 @@ def database(tmp_path):
             "value_column": "v",
         },
         {
-            "query": "SELECT t AS time, tag, v AS value FROM long WHERE tag IN :tags AND t >= :start AND t < :end",
+            "query": "SELECT t AS time, tag, v AS value FROM long "
+            "WHERE tag IN :tags AND t >= :start AND t < :end",
             "time_type": "epoch_ms",
         },
     ],
@@ -230,11 +231,13 @@ def test_blobs_are_listed_page_by_page_and_old_ones_passed_over(services, monkey
             return 200, blobs[request.path.removeprefix("/scada/")]
         k = int(request.query.get("marker", 0))
         written = "Wed, 14 Jan 2026 21:00:00 GMT" if k else "Wed, 01 Jan 2025 00:00:00 GMT"
-        blob = f"<Blob><Name>{list(blobs)[k]}</Name><Properties><Last-Modified>{written}</Last-Modified></Properties></Blob>"
+        properties = f"<Properties><Last-Modified>{written}</Last-Modified></Properties>"
+        blob = f"<Blob><Name>{list(blobs)[k]}</Name>{properties}</Blob>"
         marker = f"<NextMarker>{k + 1 if k < 2 else ''}</NextMarker>"
         return (
             200,
-            f'\ufeff<?xml version="1.0"?><EnumerationResults><Blobs>{blob}</Blobs>{marker}</EnumerationResults>',
+            f'\ufeff<?xml version="1.0"?>'
+            f"<EnumerationResults><Blobs>{blob}</Blobs>{marker}</EnumerationResults>",
         )
 
     services.routes["scada"] = container

@@ -12,7 +12,10 @@ from hptwin.sources.files import read_file
 from tests.sources.helpers import utc
 from tests.sources.servers import NO_DATA, document_xml, series_xml
 
-NEW = "MTU (CET/CEST),Area,Sequence,Day-ahead Price (EUR/MWh),Intraday Period (CET/CEST),Intraday Price (EUR/MWh)\n"
+NEW = (
+    "MTU (CET/CEST),Area,Sequence,Day-ahead Price (EUR/MWh),Intraday Period (CET/CEST),Intraday Price "
+    "(EUR/MWh)\n"
+)
 #: The hours from 23:00 UTC before the autumn clock change, priced 1 to 4.
 AUTUMN = {
     "old ENTSO-E": '"MTU (CET/CEST)","Day-ahead Price [EUR/MWh]","Currency","BZN|DK1"\n'
@@ -85,8 +88,10 @@ def pi_item(minute, value, good=True):
 HISTORIANS = {
     "WinCC": (
         '"VarName";"TimeString";"VarValue";"Validity";"Time_ms"\n'
-        '"Flow";"14.01.2026 11:00:00";1,5;1;46036458333,3333\n"Temp";"14.01.2026 11:00:00";70;1;46036458333,3333\n'
-        '"Flow";"14.01.2026 11:01:00";0;0;46036459027,7778\n"Temp";"14.01.2026 11:01:00";71;1;46036459027,7778\n'
+        '"Flow";"14.01.2026 11:00:00";1,5;1;46036458333,3333\n'
+        '"Temp";"14.01.2026 11:00:00";70;1;46036458333,3333\n'
+        '"Flow";"14.01.2026 11:01:00";0;0;46036459027,7778\n'
+        '"Temp";"14.01.2026 11:01:00";71;1;46036459027,7778\n'
         '"$RT_OFF$";"14.01.2026 11:02:00";0;2;46036459722,2222\n"$RT_COUNT$";6;;;\n'
     ),
     "Ignition": (
@@ -103,7 +108,7 @@ HISTORIANS = {
         ",,1,2026-01-01T00:00:00Z,2026-02-01T00:00:00Z,2026-01-14T10:01:00Z,71,temp,plant\n"
     ),
     "PI Web API": json.dumps({"Items": [
-        {"Name": "flow", "Items": [pi_item(0, 1.5), pi_item(1, {"Name": "I/O Timeout", "Value": 246}, False)]},
+        {"Name": "flow", "Items": [pi_item(0, 1.5), pi_item(1, {"Name": "Shutdown", "Value": 246}, False)]},
         {"Name": "temp", "Items": [pi_item(0, 70), pi_item(1, 71)]},
     ]}),
     "wide, with a flag beside a value": (
