@@ -65,8 +65,9 @@ def literal(value: object) -> str:
 
 def main() -> None:
     head = (
-        f'"""{FLUID}: polynomials fitted to CoolProp {CoolProp.__version__} by scripts/fit_r1234ze.py. Do not edit.\n\n'
-        'Powers rise from the left. The variable is °C / 100, and for SATURATION_C it is ln(kPa) - 6.\n"""\n\n'
+        f'"""{FLUID}: polynomials fitted to CoolProp {CoolProp.__version__} by scripts/fit_r1234ze.py. '
+        "Do not edit.\n\nPowers rise from the left. The variable is °C / 100, and for SATURATION_C it is "
+        'ln(kPa) - 6.\n"""\n\n'
     )
     lines = (f"{name} = {literal(value)}\n" for name, value in fits().items())
     TARGET.write_text(head + "".join(lines), encoding="utf-8")

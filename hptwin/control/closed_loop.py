@@ -89,9 +89,9 @@ def _check_size(study: Study, dt: float) -> None:
             'duration: is missing, and the study has no cycle. Add one, such as duration = "24h".'
         )
     if study.duration_s / dt > MAX_TIME_STEPS:
-        cause = " The time step is short because a store is small beside its flows: check volume_m3, or lower layers."
+        cause = " A store or a cell is small beside its flows: check volume_m3 and cell_kg, or lower layers."
         raise InputError(
-            f"duration: {study.duration_s / 3600:,.4g} h is too long to simulate in time steps of {dt:.2g} s. "
+            f"duration: {study.duration_s / 3600:,.4g} h is too long to simulate in steps of {dt:.2g} s. "
             f"The most is {MAX_TIME_STEPS * dt / 3600:,.3g} h.{cause * (dt < 1)}"
         )
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from hptwin.plant.base import Celsius, Duration, Model, NonNegative, Positive, Share, format_duration
+from hptwin.plant.data_sources import Span
 from hptwin.plant.stratification import TOLERANCE_K, Floats, store_level
 from hptwin.plant.water import store_capacity_kwh
 
@@ -145,7 +146,8 @@ class Store(Model):
         if self.span_k <= self.tolerance_k:
             raise ValueError(
                 f"charged_c ({self.charged_c:g}) must be more than tolerance_k ({self.tolerance_k:g}) "
-                f"{'above' if self.side == 'hot' else 'below'} empty_c ({self.empty_c:g}). Correct or swap them."
+                f"{'above' if self.side == 'hot' else 'below'} empty_c ({self.empty_c:g}). "
+                "Correct or swap them."
             )
         if self.max_level <= self.min_level:
             raise ValueError(f"max_level ({self.max_level:g}) must be above min_level ({self.min_level:g}).")
@@ -207,7 +209,8 @@ class HeatPump(Model):
             raise ValueError("has no size. Give heat_kw, cool_kw or both.")
         if self.heat_kw and self.cool_kw and self.heat_kw <= self.cool_kw:
             raise ValueError(
-                f"heat_kw ({self.heat_kw:g}) must be above cool_kw ({self.cool_kw:g}), by the compressor's power."
+                f"heat_kw ({self.heat_kw:g}) must be above cool_kw ({self.cool_kw:g}), "
+                "by the compressor's power."
             )
         if self.heat_kw and self.cool_kw and "isentropic_efficiency" in self.model_fields_set:
             raise ValueError("heat_kw and cool_kw already fix the efficiency. Remove one of the three.")
@@ -215,5 +218,5 @@ class HeatPump(Model):
 
 
 class Instruments(Model):
-    valve_travel: Annotated[Duration, Field(ge=timedelta(seconds=1))] = timedelta(seconds=60)
+    valve_travel: Span = timedelta(seconds=60)
     sensor_lag: Duration = timedelta(seconds=15)

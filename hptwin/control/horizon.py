@@ -14,7 +14,7 @@ from hptwin.solver.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class StoreModel:
-    """A store is an integrator, so its exact discrete form is a running sum. Arrays are at the steps' ends."""
+    """An integrator, whose exact discrete form is a running sum. Arrays are at the steps' ends."""
 
     #: The level if nothing charges it: the present level less the known loads.
     idle: Floats
@@ -73,7 +73,7 @@ def add_heat_pump(problem: Problem, horizon: Horizon) -> tuple[Expr, Expr, Expr]
 def add_levels(
     problem: Problem, store: StoreModel, count: Expr, utility_kw: Expr, under: Expr, over: Expr
 ) -> Expr:
-    """Eq. 21b and 21c. The rows are in per cent, which keeps the solvers' tolerances far below any real slack."""
+    """Eq. 21b and 21c. Rows in per cent keep the solvers' tolerances far below any real slack."""
     added = problem.variables(len(count))
     problem.add(added == added.previous(0.0) + 100 * store.per_kw * utility_kw)
     level = store.idle + store.per_kw * store.pump_kw * count + added / 100

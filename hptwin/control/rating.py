@@ -59,9 +59,9 @@ def design_point(study: Study) -> Design:
         cool_share = real.cool_kj_per_kg / real.heat_kj_per_kg
     if efficiency > 1:
         raise InputError(
-            f"heat_pump: heat_kw and cool_kw mean a COP of {1 / (1 - cool_share):.2f}, but the simulated R1234ze(E) "
-            f"cycle gives at most {ideal.heat_kj_per_kg / ideal.work_kj_per_kg:.2f} between these temperatures. "
-            "Check both, or give only one."
+            f"heat_pump: heat_kw and cool_kw mean a COP of {1 / (1 - cool_share):.2f}, but the simulated "
+            f"R1234ze(E) cycle gives at most {ideal.heat_kj_per_kg / ideal.work_kj_per_kg:.2f} between these "
+            "temperatures. Check both, or give only one."
         )
     return Design(
         {"hot": hot, "cold": cold}, efficiency, cold.duty_kw / real.cool_kj_per_kg / real.kg_per_m3, real
@@ -83,8 +83,9 @@ def _check_temperatures(evaporation_c: float, condensation_c: float, ideal: Cycl
     point = f"heat_pump: it would evaporate at {evaporation_c:.0f} °C and condense at {condensation_c:.0f} °C"
     if not lowest <= evaporation_c <= highest_suction or condensation_c > highest:
         raise InputError(
-            f"{point}. The R1234ze(E) model evaporates from {lowest:g} to {highest_suction:g} °C and condenses "
-            f"up to {highest:g} °C. Check the stores' charged_c, and any condenser_kw_per_k or evaporator_kw_per_k."
+            f"{point}. The R1234ze(E) model evaporates from {lowest:g} to {highest_suction:g} °C and "
+            f"condenses up to {highest:g} °C. Check the stores' charged_c, and any condenser_kw_per_k or "
+            "evaporator_kw_per_k."
         )
     unhindered = cycle(evaporation_c, condensation_c, 1.0, 0.0).kg_per_m3
     if ideal.kg_per_m3 < 0.1 * unhindered or ideal.cool_kj_per_kg < 20:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,11 @@ BAND_K = 0.5
 #: A stream has to settle anew after its flow changes by more than this share.
 _FLOW_CHANGE = 0.1
 _BALANCE_LIMIT = 0.005
+_MENDS = {
+    "store_empty": "Its store was empty. Raise min_level, the utility's max_kw or the horizon.",
+    "valve_open": "Its valve was wide open, so its exchanger is too small for that flow.",
+    "transient": "Its loop was still answering a start, its own or the heat pump's.",
+}
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,8 @@ class StreamResult:
     #: Once settled. None if it never ran for that long.
     max_error_k: float | None
     minutes_off_set_point: float
+    #: Why it was furthest off: a key of `_MENDS`, or None if it stayed in the band.
+    cause: str | None
 
 
 @dataclass(frozen=True)
@@ -129,7 +137,14 @@ def _stream(study: Study, run: Simulation, name: str) -> StreamResult:
         (demand_kw - served_kw).clip(lower=0).sum() * hours,
         error_k.max() if len(error_k) else None,
         (error_k > BAND_K).sum() * hours * 60,
+        _cause(run.trace.loc[error_k.idxmax()], name, stream.side) if error_k.max() > BAND_K else None,
     )
+
+
+def _cause(row: Any, name: str, side: Side) -> str:
+    if row[f"{side}_level"] < 0.005:
+        return "store_empty"
+    return "valve_open" if row[f"stream_{name}_valve"] >= 1 else "transient"
 
 
 def _balance_error(study: Study, run: Simulation, kwh: pd.Series) -> float:
@@ -178,11 +193,11 @@ def _run_warnings(
 ) -> Iterator[str]:
     steps = len(run.advice)
     for name, stream in streams.items():
-        if stream.minutes_off_set_point:
+        if stream.cause:
             yield (
-                f"Stream {name} was more than {BAND_K} K off its set point for {stream.minutes_off_set_point:,.1f} min, "
-                f"by up to {stream.max_error_k:.1f} K. If its store ran empty, raise min_level, the utility's max_kw "
-                "or the horizon. If its valve stood wide open, its exchanger is too small."
+                f"Stream {name} was more than {BAND_K} K off its set point for "
+                f"{stream.minutes_off_set_point:,.1f} min, by up to {stream.max_error_k:.1f} K. "
+                f"{_MENDS[stream.cause]}"
             )
         if not stream.demand_kwh:
             yield f"Stream {name} never flows in the simulated time."
@@ -192,7 +207,7 @@ def _run_warnings(
             "Lower that store's max_level, or fit more sensors."
         )
     if unproven:
-        yield f"In {unproven} of {steps} steps the search reached its limit, and the best answer so far was used."
+        yield f"In {unproven} of {steps} steps the search hit its limit, so its best answer so far was used."
     if balance > _BALANCE_LIMIT:
         yield f"The energy balance is out by {balance:.1%}. Starts and stops cause this in a very short run."
     for text, count in Counter(text for advice in run.advice for text in advice.warnings).items():
@@ -206,13 +221,13 @@ def design_warnings(study: Study) -> Iterator[str]:
         share = duties[side] * study.controller.step.total_seconds() / 3600 / store.capacity_kwh
         if share > (store.max_level - store.min_level) / 2:
             yield (
-                f"One step of the heat pump fills {share:.0%} of the {side} store, which leaves the controller "
-                "little choice. Shorten controller.step."
+                f"One step of the heat pump fills {share:.0%} of the {side} store, which leaves the "
+                "controller little choice. Shorten controller.step."
             )
     for name, stream in study.streams.items():
         store = study.stores[stream.side]
         if abs((return_c := design_return_c(stream, store)) - store.empty_c) > 0.1 * store.span_k:
             yield (
-                f"Stream {name} returns water at about {return_c:g} °C, not at the {stream.side} store's empty_c of "
-                f"{store.empty_c:g} °C, so the store holds less than the controller counts on."
+                f"Stream {name} returns water at about {return_c:g} °C, not at the {stream.side} store's "
+                f"empty_c of {store.empty_c:g} °C, so the store holds less than the controller counts on."
             )

@@ -44,6 +44,8 @@ class Memory:
     #: The stores whose utility the thermostat has switched on.
     boosted: tuple[Side, ...] = ()
     delays_s: Mapping[str, float] = field(default_factory=dict)
+    #: Whether the plant has shown the heat pump to be as `on` says.
+    confirmed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +68,8 @@ def advise(
 ) -> Advice:
     """The set points for the step that begins `now_s` seconds after the study's start.
 
-    Pass each answer's `memory` to the next call. Missing sensors or a failed solve give the thermostat's answer.
+    Pass each answer's `memory` to the next call. Missing sensors or a failed solve give the thermostat's
+    answer, with a warning.
     """
     began, outlook = time.perf_counter(), outlook or Outlook()
     memory = _observe(study, now_s, sensors, memory or Memory())
@@ -79,15 +82,18 @@ def advise(
         except (SolverError, np.linalg.LinAlgError) as error:
             warnings.append(f"The optimiser failed, so this is the thermostat's answer. {error}")
     if advice.on != memory.on:
-        advice = replace(advice, memory=replace(advice.memory, on=advice.on, switched_s=now_s))
+        advice = replace(
+            advice, memory=replace(advice.memory, on=advice.on, switched_s=now_s, confirmed=False)
+        )
     return replace(advice, seconds=time.perf_counter() - began, warnings=(*warnings, *advice.warnings))
 
 
 def _observe(study: Study, now_s: float, sensors: Sensors, memory: Memory) -> Memory:
-    if sensors.heat_pump_running not in (None, memory.on):
-        # With no switch on record, nothing says that it has only just started.
-        switched_s = now_s if memory.switched_s > -inf else -inf
-        memory = replace(memory, on=not memory.on, switched_s=switched_s)
+    if sensors.heat_pump_running is not None:
+        if sensors.heat_pump_running != memory.on:
+            # Advice that was never followed starts no minimum run or pause.
+            memory = replace(memory, on=not memory.on, switched_s=now_s if memory.confirmed else -inf)
+        memory = replace(memory, confirmed=True)
     delays = {
         name: observed_delay(study, study.streams[name], now_s, running, memory.delays_s.get(name, 0.0))
         for name, running in sensors.streams_running.items()
@@ -112,7 +118,7 @@ def _read_levels(study: Study, sensors: Sensors) -> tuple[dict[Side, float], boo
         usable = missing <= (study.live.max_missing_sensors if study.live else 0) and not isnan(levels[side])
         outcome = "The level is taken from the others." if usable else "This is the thermostat's answer."
         if isnan(levels[side]):
-            outcome += " With no level to go by, it leaves things as they were: check the store on site."
+            outcome += " With no level, it keeps the last known state, or else off: check the store on site."
         warnings.append(f"The {side} store has no reading from {missing} of its {count} sensors. {outcome}")
         trusted &= usable
     return levels, trusted, warnings

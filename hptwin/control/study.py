@@ -26,12 +26,14 @@ from hptwin.plant import data
 from hptwin.plant.base import Duration, FilePath, Model, Moment, Positive, Share, Timezone, format_duration
 from hptwin.plant.data_sources import Layout, Span
 from hptwin.plant.data_units import conversion, unknown_unit
-from hptwin.plant.grid import HOUR, steps_in
+from hptwin.plant.grid import DAY, HOUR, steps_in
 from hptwin.plant.tomlfile import load_toml
 from hptwin.solver.solution import SolverName
 
 Mode = Literal["recovery", "prices", "plan", "thermostat"]
 MAX_HORIZON_STEPS = 192
+#: A load this many times a stream's design load is taken for a mistake.
+MOST_OVERLOAD = 5
 Weight = Annotated[float, Field(gt=0, le=1e12)]
 Price = Annotated[float, Field(ge=-1e9, le=1e9)]
 
@@ -106,6 +108,8 @@ class Prices(Model):
     def _one_way(self) -> Self:
         if bool(self.per_mwh) == bool(self.file):
             raise ValueError("needs either per_mwh or file. Give one of them.")
+        if self.step < timedelta(minutes=1):
+            raise ValueError(f'step is {format_duration(self.step)}. It must be at least "1min".')
         return self
 
 
@@ -225,7 +229,7 @@ class Study(Model):
         if (self.cold_store is None) == (self.source is None):
             yield "the heat pump draws on either a [cold_store] or a [source]. Give one of them."
         elif (hot := self.hot_store.charged_c) < (cold := self.water_c("cold")[1]) + 10:
-            yield f"hot_store.charged_c: {hot:g} must be at least 10 K above the cold side's {cold:g}. Check both."
+            yield f"hot_store.charged_c: {hot:g} must be 10 K or more above the cold side's {cold:g}."
         if self.source and self.cold_utility.max_kw:
             yield "cold_utility: there is no [cold_store] for it to charge. Remove it."
         for side in self.stores:
@@ -237,30 +241,38 @@ class Study(Model):
         for name, stream in self.streams.items():
             store = self.stores.get(stream.side)
             if store is None:
-                yield f"streams.{name}: is cooled, which needs a [cold_store]. Add one, or swap in_c and out_c."
+                yield f"streams.{name}: is cooled, so it needs a [cold_store]. Add one, or correct out_c."
             elif SIGN[stream.side] * (store.charged_c - stream.out_c) < 0.5:
                 yield (
-                    f"streams.{name}.out_c: water at {store.charged_c:g} °C cannot bring it to {stream.out_c:g} °C. "
-                    f"{stream.side}_store.charged_c must be at least 0.5 K beyond it."
+                    f"streams.{name}.out_c: water at {store.charged_c:g} °C cannot bring it to "
+                    f"{stream.out_c:g} °C. {stream.side}_store.charged_c must be at least 0.5 K beyond it."
                 )
             if stream.plan_column and not self.plan:
                 yield f"streams.{name}.plan_column: there is no [plan] to take it from. Add one."
         for number, disturbance in enumerate(self.disturbances, 1):
-            if (name := disturbance.stream) not in self.streams:
-                yield f'disturbances[{number}].stream: there is no stream "{name}". {suggest(name, self.streams)}'
+            place, name = f"disturbances[{number}]", disturbance.stream
+            if name not in self.streams:
+                yield f'{place}.stream: there is no stream "{name}". {suggest(name, self.streams)}'
+            elif abs(disturbance.flow_kg_s) > MOST_OVERLOAD * self.streams[name].flow_kg_s:
+                yield (
+                    f"{place}.flow_kg_s: {disturbance.flow_kg_s:g} is over {MOST_OVERLOAD} times the flow "
+                    f"that {name} is built for. Check both."
+                )
 
     def _run_faults(self) -> Iterator[str]:
         cycle = self.production.cycle
+        if self.duration and self.duration > 366 * DAY:
+            yield f"duration: {format_duration(self.duration)} is over a year. Shorten it."
         if cycle and cycle < self.controller.step:
-            yield f"production.cycle: {format_duration(cycle)} is shorter than controller.step. Shorten the step."
+            yield f"production.cycle: {format_duration(cycle)} is less than one controller.step. Check both."
         for name, stream in self.streams.items():
             runs = sorted(stream.runs, key=lambda run: run.start)
             starts = [run.start for run in runs[1:]] + [run.start + cycle for run in runs[:1] if cycle]
             for run, following in zip(runs, starts, strict=False):
                 if following < run.end:
                     yield (
-                        f"streams.{name}.runs: one ends at {format_duration(run.end)}, after the next starts at "
-                        f"{format_duration(following)}. Correct it, or production.cycle."
+                        f"streams.{name}.runs: one ends at {format_duration(run.end)}, after the next "
+                        f"starts at {format_duration(following)}. Correct it, or production.cycle."
                     )
 
     def _mode_faults(self) -> Iterator[str]:
@@ -272,12 +284,12 @@ class Study(Model):
             if (self.prices or mode == "prices") and utility.max_kw and utility.price_per_mwh is None:
                 yield f"{side}_utility.price_per_mwh: is missing, and costs need it. Add it."
         if mode == "plan" and not any(map(self.plan_store, self.stores)):
-            yield 'controller.mode: "plan" needs [plan], with the name of its hot_store or cold_store. Add it.'
+            yield 'controller.mode: "plan" needs [plan], with its hot_store or cold_store. Add it.'
         if self.plan_store("cold") and not self.cold_store:
             yield "plan.cold_store: the study has no [cold_store]. Remove it."
         timed = any(stream.runs for stream in self.streams.values())
         if self.start is None and self.live and (timed or self.prices and len(self.prices.per_mwh) > 1):
-            yield 'start: is missing, and [live] needs it to place runs and prices. Add start = "2026-01-12T06:00".'
+            yield "start: is missing, and [live] needs it for runs and prices. Add when a cycle begins."
 
     def _live_faults(self) -> Iterator[str]:
         if self.live is None:

@@ -122,7 +122,7 @@ def real_flow(study: Study, outlook: Outlook, name: str, *, disturbed: bool = Tr
 
 
 def observed_delay(study: Study, stream: Stream, now: float, running: bool, before: float) -> float:
-    """How late a stream is: as `before` while that fits what is seen, or else the smallest shift that does."""
+    """How late a stream is: as `before` while that fits what is seen, else the least shift that does."""
     reach = abs(before) + (study.production.cycle or DAY).total_seconds()
     runs = planned_runs(study, stream, now - reach, now + reach)
     edges = [edge for start, end, _ in runs for edge in (start, end)]

@@ -6,6 +6,8 @@ from typing import Any
 from prefect import flow, get_run_logger
 
 from hptwin.flows.control_live import advise_now
+from hptwin.flows.secrets import load_block
+from hptwin.sources.secrets import set_block_loader
 
 
 @flow(name="control-step", persist_result=False)
@@ -17,6 +19,7 @@ def control_step(study: str, at: str | None = None, out: str | None = None) -> d
         at: Use only what was known at this time. Default: now, also if the run starts late.
         out: A folder to write advice.json to.
     """
+    set_block_loader(load_block)
     advice, log = advise_now(study, at, Path(out) if out else None), get_run_logger()
     log.info(
         "Heat pump %s, hot utility %g kW, cold utility %g kW (%s).",

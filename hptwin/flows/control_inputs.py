@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from hptwin.control.study import NightlyPlan, Prices, Study
+from hptwin.control.equipment import Stream
+from hptwin.control.study import MOST_OVERLOAD, NightlyPlan, Prices, Study
 from hptwin.control.timetable import Outlook, Steps
 from hptwin.errors import HptwinError, InputError
 from hptwin.plant.data_sources import Layout
@@ -46,8 +47,8 @@ class Series:
                 else "is empty"
             )
             raise InputError(
-                f'{self.where}: "{name}" has no value at {when(origin + pd.Timedelta(seconds=reached_s))}. It {span}. '
-                "Bring it up to date, or change the study's start or duration."
+                f'{self.where}: "{name}" has no value at {when(origin + pd.Timedelta(seconds=reached_s))}. '
+                f"It {span}. Bring it up to date, or change the study's start or duration."
             )
         return Steps(np.append(starts[rows], reached_s), found.value[rows])
 
@@ -75,7 +76,7 @@ class Files:
         unit = table.units.get(PRICE, self.study.currency)
         if prices.exchange_rate is None and not unit.upper().startswith(self.study.currency.upper()):
             raise InputError(
-                f"{prices.file}: the prices are in {unit}, but the study's currency is {self.study.currency}. "
+                f"{prices.file}: the prices are in {unit}, but the study is in {self.study.currency}. "
                 "Give prices.exchange_rate, or correct currency."
             )
         return Series(table, str(prices.file))
@@ -135,18 +136,26 @@ def _planned(files: Files, origin: pd.Timestamp, first_s: float, last_s: float) 
             found = plan.intervals(column)
             if found.value.max() > _OVERFULL * store.capacity_kwh:
                 raise InputError(
-                    f"{plan.where}: {column} reaches {found.value.max():,.0f}, but the study's {side}_store holds "
-                    f"{store.capacity_kwh:,.0f} kWh. Give it the plant's volume and temperatures."
+                    f"{plan.where}: {column} reaches {found.value.max():,.0f}, but the study's "
+                    f"{side}_store holds {store.capacity_kwh:,.0f} kWh. Give it the plant's volume and "
+                    "temperatures."
                 )
             levels[side] = (found.end - us(origin)) / 1e6, (found.value / store.capacity_kwh).clip(0, 1)
     for name, stream in study.streams.items():
         if stream.plan_column:
             loads[name] = plan.steps(stream.plan_column, origin, first_s, last_s)
-            if (lowest := loads[name].values.min()) < 0:
-                raise InputError(
-                    f'{plan.where}: "{stream.plan_column}" goes down to {lowest:g}. A load is not negative.'
-                )
-    return Outlook(levels=levels, loads_kw=loads, warnings=plan.table.warnings)
+            _check_load(loads[name].values, name, stream, plan.where)
+    # The reader remarks on the schedule's one column of words.
+    warnings = tuple(text for text in plan.table.warnings if '"price_is_forecast"' not in text)
+    return Outlook(levels=levels, loads_kw=loads, warnings=warnings)
+
+
+def _check_load(load_kw: np.ndarray, name: str, stream: Stream, where: str) -> None:
+    if load_kw.min() < 0 or load_kw.max() > MOST_OVERLOAD * stream.duty_kw:
+        raise InputError(
+            f'{where}: "{stream.plan_column}" goes from {load_kw.min():,.0f} to {load_kw.max():,.0f} kW, but '
+            f"streams.{name} is built for 0 to {stream.duty_kw:,.0f} kW. Check the column, and flow_kg_s."
+        )
 
 
 def _with_prices(

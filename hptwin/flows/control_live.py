@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import asdict, replace
 from math import inf, isfinite, isnan, nan
 from pathlib import Path
 from typing import Any
@@ -141,7 +141,7 @@ class Notebook:
             if kept["format"] != FORMAT or not 0 <= self._at_s - kept["at"] <= DAY.total_seconds():
                 return Memory()
             delays = {name: float(delay) for name, delay in kept["delays_s"].items()}
-            memory = Memory(bool(kept["on"]), -inf, tuple(kept["boosted"]), delays)
+            memory = Memory(bool(kept["on"]), -inf, tuple(kept["boosted"]), delays, bool(kept["confirmed"]))
             return (
                 memory
                 if kept["switched"] is None
@@ -155,12 +155,11 @@ class Notebook:
 
     def keep(self, memory: Memory) -> None:
         switched = memory.switched_s + self._origin_s if isfinite(memory.switched_s) else None
-        kept = {"format": FORMAT, "at": self._at_s, "on": memory.on, "switched": switched}
+        kept = asdict(memory) | {"format": FORMAT, "at": self._at_s, "switched": switched}
+        del kept["switched_s"]  # the study's start may change, so the time is kept since 1970
         try:
             if not self._replay:
-                write_whole(
-                    self._path, json_bytes(kept | {"boosted": memory.boosted, "delays_s": memory.delays_s})
-                )
+                write_whole(self._path, json_bytes(kept))
         except OSError as error:
             self.warnings.append(
                 f"{self._path} cannot be written ({error.strerror}), so the next step starts afresh."
@@ -172,8 +171,8 @@ def _shortages(study: Study, advice: Advice, at: pd.Timestamp) -> Iterator[str]:
         if (short := levels < -_SHORT).any():
             then = (at + int(short.argmax() + 1) * study.controller.step).tz_convert(study.timezone)
             yield (
-                f"The {side} store is expected to run empty by {then:%H:%M %Z}, and its streams to lack up to "
-                f"{-levels.min() * study.stores[side].capacity_kwh:,.1f} kWh."
+                f"The {side} store is expected to run empty by {then:%H:%M %Z}, and its streams to lack "
+                f"up to {-levels.min() * study.stores[side].capacity_kwh:,.1f} kWh."
             )
 
 

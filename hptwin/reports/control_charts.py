@@ -33,7 +33,7 @@ class Charts:
         """Fig. 9, 11 and 13: the streams, the control signals and the levels."""
         sides, priced = list(self._study.stores), "price_per_mwh" in self._trace
         titles = [
-            "Stream flows, kg/s",
+            "Stream loads, kW",
             *[f"Power price, {label(self._study.currency)}/MWh"] * priced,
             "Heat pump",
         ]
@@ -42,7 +42,8 @@ class Charts:
         ]
         figure, row = _panels(titles), 2 + priced
         for name, colour in self._colours.items():
-            _line(figure, 1, self._trace[f"stream_{name}_kg_s"], label(name), {"color": colour})
+            load_kw = self._trace[f"stream_{name}_kg_s"] * self._study.streams[name].kj_per_kg
+            _line(figure, 1, load_kw, label(name), {"color": colour})
         if priced:
             _line(figure, 2, self._trace["price_per_mwh"], "Price", {"color": INK}, showlegend=False)
         self._both(figure, row, "heat_pump_on", INK, legend=True)

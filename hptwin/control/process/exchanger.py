@@ -25,7 +25,7 @@ _LOOP_GAIN = 0.5
 def counterflow_kw_per_k(conductance: float, one: float, other: float) -> float:
     """Heat for each kelvin between the inlets, from UA and two capacity rates, all in kW/K.
 
-    It is the logarithmic mean of Eq. A13 solved for the heat, and has no singularity where temperatures cross.
+    It is Eq. A13's logarithmic mean solved for the heat, with no singularity where temperatures cross.
     """
     low, high = min(one, other), max(one, other)
     if high - low < 1e-6 * high:
@@ -83,7 +83,7 @@ class Exchanger:
         return self._area_m2 / (film * films + _WALL_M2_K_PER_W) / 1000
 
     def advance(self, supply_c: float, stream_kg_s: float) -> tuple[float, float, float]:
-        """One time step. Returns the kg of water drawn, the kJ that it lost, and the kJ that the stream gained."""
+        """One time step. Returns the kg of water drawn, the kJ it lost, and the kJ the stream gained."""
         self.loop.sense(self.out_c)
         if stream_kg_s != self._tuned_kg_s:
             self._tune(stream_kg_s)
@@ -126,7 +126,8 @@ class Exchanger:
 
     def _tune(self, stream_kg_s: float) -> None:
         """Tune the loop to the exchanger's steady state at this flow, as a gain schedule would."""
-        self._tuned_kg_s, stream = stream_kg_s, self._stream
+        starting, stream = self._tuned_kg_s < stream_kg_s / 2, self._stream
+        self._tuned_kg_s = stream_kg_s
         if not stream_kg_s:
             return
 
@@ -140,3 +141,5 @@ class Exchanger:
         passage_s = CELLS * max(self._water_kg / (valve * self._max_kg_s), self._stream_kg / stream_kg_s)
         gain = -SIGN[stream.side] * _LOOP_GAIN / max(slope_k, 0.1)
         self.loop.tune(valve, gain, self.loop.lag_s + passage_s + 2 * self._dt)
+        if starting:
+            self.loop.hold_integral()

@@ -23,6 +23,7 @@ class Vessel:
         unit, coil, heat_kw = study.heat_pump, design.coils[side], design.coils["hot"].duty_kw
         in_c, out_c = study.water_c(side)
         self._dt, self._sign, self._loop_kg_s = dt, SIGN[side], coil.loop_kg_s
+        self._glide_k = abs(out_c - in_c) / LOOP_FLOW
         self._cell_kg = unit.cell_kg or _CELL_KG_PER_KW * heat_kw
         gas_m3 = unit.gas_volume_m3 or _GAS_M3_PER_KW * heat_kw
         self._kg_per_kpa = gas_m3 / (r1234ze.GAS_KJ_PER_KG_K * (coil.saturation_c + 273.15))
@@ -42,11 +43,18 @@ class Vessel:
         )
         gain = turnover_s / (LOOP_FLOW * (out_c - in_c) * 2 * (delay_s + dt))
         self.loop.tune(1 / LOOP_FLOW, gain, turnover_s)
+        self.loop.valve = self._start_valve
 
     @property
     def energy_kj(self) -> float:
         gas_kj = self._kg_per_kpa * self.kpa * self._latent_kj_per_kg
         return gas_kj + WATER_KJ_PER_KG_K * self._cell_kg * sum(self.cells_c)
+
+    @property
+    def _start_valve(self) -> float:
+        """A loop that is far from its set point starts closed, so that it sends no lukewarm water."""
+        ready = self._sign * (self.loop.set_point_c - self.loop.reading_c) < self._glide_k
+        return ready / LOOP_FLOW
 
     @property
     def store_kg_s(self) -> float:
@@ -59,12 +67,12 @@ class Vessel:
         return self._sign * (self.loop.reading_c - self.loop.set_point_c) if self.loop.valve >= 1 else 0.0
 
     def advance(self, on: bool, store_c: float, gas_kg_s: float, kj_per_kg: float) -> tuple[float, float]:
-        """One time step, with `gas_kg_s` pumped in. Returns the kg of the store's water and the kJ that it gained."""
+        """One time step, with `gas_kg_s` pumped in. Returns the store's water in kg, and its gain in kJ."""
         self.loop.sense(self.cells_c[-1])
         if on:
             self.loop.regulate()
         else:
-            self.loop.park(1 / LOOP_FLOW)
+            self.loop.park(self._start_valve)
         flow_kg_s, share = self._loop_kg_s if on else 0.0, self.loop.valve
         # Eq. A1 to A6 are stiff, so the step is implicit. The cells are linear in the saturation temperature.
         now = self._cells_after(flow_kg_s, share, store_c, self.saturation_c)

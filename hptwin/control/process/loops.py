@@ -15,13 +15,17 @@ class Loop:
         self._dt = dt
         self._travel = dt / instruments.valve_travel.total_seconds()
         self._catch_up = 1 - exp(-dt / self.lag_s) if self.lag_s else 1.0
-        self._bias = self._gain = self._integral = 0.0
+        self._bias = self._gain = self._integral = self._wait_s = 0.0
         self._reset_s = 1.0
 
     def tune(self, bias: float, gain: float, reset_s: float) -> None:
         """`bias` is the position at which the loop is expected to settle."""
         self._integral *= bias / self._bias if self._bias else 0.0
         self._bias, self._gain, self._reset_s = bias, gain, reset_s
+
+    def hold_integral(self) -> None:
+        """At a start, the error that will pass by itself must not wind the integral up."""
+        self._wait_s = 2 * self._reset_s
 
     def sense(self, temperature_c: float) -> None:
         """A first-order sensor (Eq. A7)."""
@@ -31,8 +35,9 @@ class Loop:
         push = self._gain * (self.reading_c - self.set_point_c)
         wanted = self._bias + push + self._integral
         self._move(wanted)
+        self._wait_s -= self._dt
         # While the valve cannot follow, the integral may only work against the excess.
-        if (wanted - self.valve) * push <= 1e-12:
+        if self._wait_s <= 0 and (wanted - self.valve) * push <= 1e-12:
             self._integral += push * self._dt / self._reset_s
 
     def park(self, position: float) -> None:

@@ -13,6 +13,7 @@ from hptwin.plant.water import WATER_KJ_PER_KG_K
 
 #: The paper's interval between its two simulators.
 LONGEST_STEP_S = 2.0
+_MOST_FLUSHES = 10
 #: A utility's pump gives this multiple of its design flow, so its heat falls as the store fills.
 _UTILITY_FLOW = 3.0
 #: Running sums of kJ, kg or seconds, by what is counted and where. Heat and cold both count as positive.
@@ -24,8 +25,12 @@ def _utility_kg_s(study: Study, side: Side) -> float:
 
 
 def longest_step_s(study: Study, design: Design) -> float:
-    """A step may move at most half of a tank's layer."""
+    """A step may move at most half of a tank's layer, and flush an exchanger's cell only so often."""
     limits = [LONGEST_STEP_S]
+    for stream in study.streams.values():
+        if stream.cell_kg:
+            flow_kg_s = max(stream.flow_kg_s, max_water_kg_s(stream, study.stores[stream.side]))
+            limits.append(_MOST_FLUSHES * stream.cell_kg / flow_kg_s)
     for side, store in study.stores.items():
         drawn = sum(max_water_kg_s(stream, store) for stream in study.streams.values() if stream.side == side)
         limits.append(
@@ -95,7 +100,9 @@ class Process:
         self.tanks = {side: circuit.tank for side, circuit in self.circuits.items()}
         self.exchangers = {name: part for c in self.circuits.values() for name, part in c.exchangers.items()}
         self._return_c = {side: study.water_c(side)[0] for side in SIGN}
-        self.machine = Machine(study, design, self._return_c, dt)
+        # A heat pump that has charged a store before still holds water at its set point on that side.
+        used = {side: side not in study.stores or study.stores[side].start_level > 0 for side in SIGN}
+        self.machine = Machine(study, design, {side: study.water_c(side)[used[side]] for side in SIGN}, dt)
         self.on = False
         self.starts = self.trips = 0
 

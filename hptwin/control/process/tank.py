@@ -20,7 +20,7 @@ def layer_kg(store: Store) -> float:
 class Tank:
     """Layers run from the empty end to the charged end, which is a hot store's top and a cold store's bottom.
 
-    Water enters and leaves by the two end layers, which hold from a half to one and a half of the others' mass.
+    Water enters and leaves by the two end layers, which hold 0.5 to 1.5 times the others' mass.
     """
 
     def __init__(self, store: Store) -> None:
