@@ -68,10 +68,11 @@ def build_library(study: SelectStudy, read: Callable[[Path], pd.DataFrame]) -> t
         where = str(sheet.file or f"library[{number}]")
         table = read(sheet.file) if sheet.file else _inline(sheet)
         points = read_points(table, sheet.model or Path(where).stem, sheet.glide_k, where)
-        for name, rows in points.groupby("model", sort=False):
+        for model, rows in points.groupby("model", sort=False):
+            name = str(model) if sheet.scale == 1 else f"{model} (×{sheet.scale:g})"
             if name in machines:
                 raise InputError(f'{where}: the library already has a model "{name}". Rename one of them.')
-            machines[str(name)] = _machine(str(name), rows, sheet, study.heat_pumps, f"{where}: {name}")
+            machines[name] = _machine(name, rows, sheet, study.heat_pumps, f"{where}: {name}")
     return tuple(machines.values())
 
 

@@ -15,13 +15,14 @@ from hptwin.design.select.bound import RunLimits
 from hptwin.design.select.case import Case, Design
 from hptwin.design.select.evaluate import evaluate
 from hptwin.design.select.search import relaxed
+from hptwin.design.study import Progress
 
 SAMPLE_STEPS = 2000
 #: Changes of volume, as shares of what one unit fills in one minimum run.
 VOLUME_STEPS = (0.5, 0.125)
 
 
-def climb(case: Case, start: Design, least_gain: float, deadline: float) -> list[Design]:
+def climb(case: Case, start: Design, least_gain: float, deadline: float, progress: Progress) -> list[Design]:
     """Ever better designs, each one change from the last, until no change helps or time is up."""
     sample = _sample(case)
     limits = RunLimits(sample)
@@ -36,6 +37,7 @@ def climb(case: Case, start: Design, least_gain: float, deadline: float) -> list
                 continue
             tried.add(design)
             if (npv := value(design)) > best + least_gain:
+                progress(f"Neighbour {len(tried) - 1} is worth about {npv - best:,.0f} more.")
                 path, best = [*path, design], npv
                 break
         else:

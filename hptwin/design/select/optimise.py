@@ -11,10 +11,11 @@ from hptwin.design.select.search import Search
 from hptwin.design.study import Progress, quiet
 from hptwin.errors import SolverError
 
-#: The share of the gap that the search may use. The rest is left for rounding to whole units.
-SEARCH_SHARE = 0.4
+#: The share of the gap that the search may use, and the most. The rest is left for rounding to whole units.
+SEARCH_SHARE, SEARCH_GAP = 0.4, 0.002
 #: The shares of the time limit by which the search, and the look at neighbours, end.
-SEARCH_END, CLIMB_END = 0.5, 0.75
+SEARCH_END, CLIMB_END = 0.4, 0.7
+MOST_POLISHED = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,35 +31,62 @@ class Choice:
 
 
 def optimise(case: Case, gap: float, seconds: float, progress: Progress = quiet) -> Choice:
-    began = time.thread_time()
-    search = Search(case, SEARCH_SHARE * gap, progress)
-    found = {case.nothing: idle(case)}
-
-    def consider(design: Design) -> Choice:
-        if design not in found:
-            found[design] = evaluate(case, design, search.score(design))
-            progress(f"On every step, with whole units, a design is worth {found[design].npv:,.0f}.")
-        return Choice(max(found.values(), key=lambda evaluation: evaluation.npv), search.bound)
-
-    search.run(began + SEARCH_END * seconds, branch=False)
-    choice = consider(search.best)
-    if choice.gap > gap:
-        # A bound need not be much sharper than what rounding loses.
-        lost = (search.scores[search.best] - found[search.best].npv) / choice.bound
-        search.tolerance = max(search.tolerance, lost / 4)
-        search.run(began + SEARCH_END * seconds, branch=True)
-        choice = consider(search.best)
-    if choice.gap > gap and search.best.bought and time.thread_time() < began + CLIMB_END * seconds:
-        progress("Trying neighbouring designs.")
-        start = choice.best.design if choice.best.design.bought else search.best
-        for design in climb(case, start, gap * choice.bound / 20, began + CLIMB_END * seconds)[:-3:-1]:
-            choice = consider(design)
-    if choice.gap > gap and choice.best.design.bought:
-        progress("Solving the hours in which rounding lost most.")
-        guide = search.score(choice.best.design)
-        choice = Choice(
-            polish(case, choice.best, guide, (1 - gap) * choice.bound, began + seconds), choice.bound
-        )
-    if faults := audit(case, choice.best, choice.bound):
+    """Stops as soon as a design is within `gap` of the bound, or soon after `seconds` of processor time."""
+    began, work = time.thread_time(), _Work(case, gap, progress)
+    work.search.run(began + SEARCH_END * seconds, branch=False)
+    work.operate(work.search.best)
+    for stage, end in ((work.branch, SEARCH_END), (work.climb, CLIMB_END), (work.polish, 1.0)):
+        if work.choice.gap > gap and time.thread_time() < began + end * seconds:
+            stage(began + end * seconds)
+    if faults := audit(case, work.choice.best, work.choice.bound):
         raise SolverError(f"The chosen design fails its own check: {'; '.join(faults)}.")
-    return choice
+    return work.choice
+
+
+class _Work:
+    def __init__(self, case: Case, gap: float, progress: Progress) -> None:
+        self.case, self.gap, self.progress = case, gap, progress
+        self.search = Search(case, min(SEARCH_SHARE * gap, SEARCH_GAP), progress)
+        self.found = {case.nothing: idle(case)}
+
+    @property
+    def choice(self) -> Choice:
+        return Choice(max(self.found.values(), key=lambda result: result.npv), self.search.bound)
+
+    def operate(self, design: Design) -> None:
+        if design not in self.found:
+            self.found[design] = evaluate(self.case, design, self.search.score(design))
+            self.progress(
+                f"On every step, with whole units, a design is worth {self.found[design].npv:,.0f}."
+            )
+
+    def branch(self, deadline: float) -> None:
+        search = self.search
+        # A bound need not be much sharper than what rounding loses.
+        lost = (search.scores[search.best] - self.found[search.best].npv) / search.bound
+        search.tolerance = max(search.tolerance, lost / 4)
+        search.run(deadline, branch=True)
+        self.operate(search.best)
+
+    def climb(self, deadline: float) -> None:
+        start = self.choice.best.design if self.choice.best.design.bought else self.search.best
+        if start.bought:
+            self.progress("Trying neighbouring designs.")
+            for design in climb(self.case, start, self._least_gain, deadline, self.progress)[-2:]:
+                self.operate(design)
+
+    def polish(self, deadline: float) -> None:
+        """The best design first, then those that rounding may have wronged."""
+        scores, first = self.search.scores, self.choice.best.design
+        for design in sorted(scores, key=lambda design: (design != first, -scores[design]))[:MOST_POLISHED]:
+            if self.choice.gap <= self.gap or time.thread_time() > deadline:
+                return
+            if design.bought and scores[design] > self.choice.best.npv + self._least_gain:
+                self.operate(design)
+                self.progress("Solving the hours in which rounding lost most.")
+                enough, guide = (1 - self.gap) * self.search.bound, self.search.score(design)
+                self.found[design] = polish(self.case, self.found[design], guide, enough, deadline)
+
+    @property
+    def _least_gain(self) -> float:
+        return self.gap * self.search.bound / 20

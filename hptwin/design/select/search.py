@@ -179,8 +179,9 @@ class Search:
         self._prices = [*self._prices, prices][-MOST_PRICES:]
         self.solves += 1
         self.progress(
-            f"Design {self.solves}: {sum(design.counts)} units, {sum(design.volumes_m3):,.1f} m³, "
-            f"in steps of {60 * factor * self.case.step_h:g} min. No design is worth more than {self.bound:,.0f}."
+            f"Design {self.solves}: {sum(design.counts)} unit(s), {sum(design.volumes_m3):,.1f} m³, "
+            f"in steps of {60 * factor * self.case.step_h:g} min. "
+            f"No design is worth more than {self.bound:,.0f}."
         )
         return flows, prices
 

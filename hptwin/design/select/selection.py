@@ -73,15 +73,15 @@ def _check_demand(study: SelectStudy, demand: Demand) -> None:
         if not demand[column].any():
             raise InputError(
                 f"{demand.origin}: {column} is zero throughout. These heat pumps take their heat from the "
-                "cooling network, so the study needs both demands. Give a waste-heat source as cooling demand."
+                "cooling network, so the study needs both. Give a waste-heat source as cooling demand."
             )
     sides = (("heating", HEAT_RETURN, "below"), ("cooling", COOL_RETURN, "above"))
     for (table, column, way), spread in zip(sides, spreads_k(study, demand), strict=True):
         network = getattr(study, table)
         if column in demand.frame and not 0 < np.median(spread) < 150:
             raise InputError(
-                f'{demand.origin}: "{network.return_column}" is about {np.median(demand[column]):g} °C, but the '
-                f"return must be somewhat {way} {table}.supply_c ({network.supply_c:g}). Check the column."
+                f'{demand.origin}: "{network.return_column}" is about {np.median(demand[column]):g} °C, '
+                f"but it must be somewhat {way} {table}.supply_c ({network.supply_c:g}). Check the column."
             )
 
 
@@ -90,9 +90,10 @@ def _check_library(study: SelectStudy, demand: Demand, machines: Sequence[Machin
         return
     if not case.max_power_kw.any():
         raise InputError(
-            f"library: no model can lift {source_c(study, demand).max():g} °C to {study.heating.supply_c:g} °C. "
+            f"library: no model lifts {source_c(study, demand).max():g} °C to {study.heating.supply_c:g} °C. "
             f"The datasheets reach down to {min(m.source_range_c[0] for m in machines):g} °C and up to "
-            f"{max(m.sink_range_c[1] for m in machines):g} °C. Add points, or raise heat_pumps.extrapolation_k."
+            f"{max(m.sink_range_c[1] for m in machines):g} °C. "
+            "Add points, or raise heat_pumps.extrapolation_k."
         )
     if study.preselection.enabled:
         raise InputError(
@@ -106,13 +107,13 @@ def _library_warnings(result: Selection) -> Iterator[str]:
     study, case = result.study, result.case
     source, sink_c = source_c(study, result.demand), study.heating.supply_c
     if made_up := sum(machine.simulated for machine in result.machines):
-        yield f"{made_up} of the library's {len(result.machines)} models are generated. They cannot be bought."
+        yield f"{made_up} of the library's {len(result.machines)} models are generated, not real products."
     if unable := [m.name for m, kw in zip(result.machines, case.max_power_kw, strict=True) if not kw.any()]:
-        yield f"These temperatures are too far outside the datasheets of {', '.join(unable)}, which are left out."
+        yield f"Left out, as the temperatures are far outside their datasheets: {', '.join(unable)}."
     for model in result.design.bought:
         machine, running = result.machines[model], case.max_power_kw[model] > 0
         if (beyond := max(k.max() for k in machine.beyond_k(source[running], sink_c))) > 0.05:
-            yield f"{machine.name} runs up to {beyond:.1f} K outside its datasheet. Ask its maker whether it can."
+            yield f"{machine.name} runs up to {beyond:.1f} K outside its datasheet. Check with its maker."
         if (error := max(machine.cop.error, machine.max_power_kw.error)) > NOTABLE_ERROR:
             yield f"The regression of {machine.name} misses its datasheet by {error:.1%}. Check its points."
         if result.design.counts[model] == machine.max_count:
@@ -122,7 +123,7 @@ def _library_warnings(result: Selection) -> Iterator[str]:
 def _design_warnings(result: Selection) -> Iterator[str]:
     study, gap, volume_m3 = result.study, result.choice.gap, sum(result.design.volumes_m3)
     if not result.design.bought:
-        yield f"No design was found that pays for itself in {study.economics.years:g} years, so nothing is bought."
+        yield f"No design was found that pays back in {study.economics.years:g} years, so nothing is bought."
     if volume_m3 and volume_m3 > result.case.max_volume_m3 - 0.01:
         yield "The stores fill all the space of stores.max_volume_m3. More may be worth having."
     if study.preselection.enabled:

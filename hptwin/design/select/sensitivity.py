@@ -61,7 +61,7 @@ def run_variants(
     for number, (group, name, setting) in enumerate(settings, start=1):
         progress(f"Parameter study {number} of {len(settings)}: {name}.")
         case = build_case(setting.study, setting.demand, setting.machines)
-        choice = optimise(case, study.solve.gap, study.sensitivity.time_limit.total_seconds())
+        choice = optimise(case, study.sensitivity.gap, study.sensitivity.time_limit.total_seconds())
         design = choice.best.design
         variants.append(Variant(group, name, design, choice.best.npv, case.investment(design), choice.gap))
     return tuple(variants)

@@ -20,6 +20,7 @@ from hptwin.plant.grid import DAY, HOUR
 
 STEP = timedelta(minutes=15)
 Count = Annotated[int, Field(ge=0, le=1000)]
+Gap = Annotated[float, Field(ge=1e-5, lt=1)]
 Price = Annotated[float, Field(gt=0, le=1e12)]
 
 
@@ -114,7 +115,7 @@ class Preselection(Model):
 
 class Solve(Model):
     #: The search stops when the design is proven this close to the best.
-    gap: Annotated[float, Field(ge=1e-5, lt=1)] = 0.005
+    gap: Gap = 0.005
     #: Of processor time, so that a busy machine gives the same answer.
     time_limit: Duration = timedelta(minutes=3)
 
@@ -128,7 +129,8 @@ class Sensitivity(Model):
     enabled: bool = True
     step: Duration = HOUR
     #: For each case.
-    time_limit: Duration = timedelta(seconds=12)
+    gap: Gap = 0.01
+    time_limit: Duration = timedelta(seconds=10)
 
 
 class SelectStudy(Study):
