@@ -1,8 +1,7 @@
-"""The helper process behind `runtime.OwnServer`. It prints one line of JSON: its port, or why it has none."""
+"""The helper process behind `runtime.OwnServer`. It tells its port, or why it has none."""
 
 import asyncio
 import gc
-import json
 import os
 import socket
 import sys
@@ -10,12 +9,12 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import uvicorn
 from filelock import FileLock
 
-from hptwin.flows.children import when_released
+from hptwin.flows.children import tell, when_released
+from hptwin.flows.serve_guard import PREFECT_POLICY, Guard
 
 
 class _Server(uvicorn.Server):
@@ -28,7 +27,7 @@ class _Server(uvicorn.Server):
         gc.freeze()
         gc.enable()
         if self.started:
-            _tell(port=self.servers[0].sockets[0].getsockname()[1])
+            tell(port=self.servers[0].sockets[0].getsockname()[1])
 
 
 @contextmanager
@@ -46,10 +45,6 @@ def _one_start_at_a_time() -> Iterator[None]:
         unfinished.unlink(missing_ok=True)
 
 
-def _tell(**news: Any) -> None:
-    print(json.dumps(news), flush=True)
-
-
 def main(host: str, port: int, temporary: bool) -> None:
     running: list[_Server] = []
 
@@ -63,7 +58,9 @@ def main(host: str, port: int, temporary: bool) -> None:
     os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
     from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=temporary, final=True)
+    # With a password, Prefect checks it itself, and its UI has a page to ask for it.
+    local_only = not os.environ.get("PREFECT_SERVER_API_AUTH_STRING")
+    app = Guard(create_app(ephemeral=temporary, final=True), PREFECT_POLICY, local_only=local_only)
     config = uvicorn.Config(app, host, port, log_level="warning", lifespan="on", timeout_graceful_shutdown=3)
     running.append(_Server(config))
     asyncio.run(running[0].serve())
@@ -74,6 +71,6 @@ if __name__ == "__main__":
         main(sys.argv[1], int(sys.argv[2]), sys.argv[3] == "temporary")
     except Exception as error:
         cause = str(getattr(error, "orig", error)).strip().split("\n")[0]
-        _tell(error=f"{cause}. Its files are in {os.environ['PREFECT_HOME']}.")
+        tell(error=cause.rstrip("."))
         traceback.print_exc()
     os._exit(0)  # nothing is left to save, and unloading Prefect takes a second

@@ -1,14 +1,14 @@
 """Get Prefect ready for a command: private, quiet, and with a server to talk to."""
 
 import atexit
-import json
 import logging
 import os
 import secrets
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from hptwin.errors import HptwinError, InputError
 from hptwin.flows import children
@@ -28,6 +28,7 @@ _TEMPORARY = {
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
     "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
 }
+_NO_PROXY = ("no_proxy", "NO_PROXY")
 _preparing = threading.Lock()
 _prepared = False
 
@@ -36,14 +37,14 @@ class OwnServer:
     """A Prefect server in a helper process. Port 0 takes any free one."""
 
     def __init__(self, host: str, port: int, settings: Mapping[str, str], *, temporary: bool) -> None:
-        # Not ~/.prefect: another project's Prefect, of another version, may keep its database there.
-        folder = Path(os.environ.get("PREFECT_HOME") or home() / "prefect").expanduser().resolve()
+        folder = server_folder()
         environment = {
             "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
             "PREFECT_SERVER_DATABASE_CONNECTION_TIMEOUT": "60",
         }
-        environment |= {**os.environ, **settings, "PREFECT_HOME": str(_made(folder))}
+        environment |= {**os.environ, **settings, "PREFECT_HOME": str(folder)}
         environment.pop("PREFECT_API_URL", None)
+        environment.pop("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", None)
         self.log = folder / "server.log"
         arguments = host, str(port), "temporary" if temporary else "lasting"
         with self.log.open("a") as log:
@@ -53,29 +54,29 @@ class OwnServer:
 
     def wait(self) -> int:
         """The server's port, once it answers."""
-        for line in self.process.stdout or ():
-            if line.startswith('{"port"'):
-                return int(json.loads(line)["port"])
-            if line.startswith('{"error"'):
-                raise HptwinError(f"Prefect's server did not start: {json.loads(line)['error']}")
-        raise HptwinError(f"Prefect's server stopped as it started. See {self.log}.")
+        return children.await_ready(self.process, "Prefect's server", f"See {self.log}.")["port"]
 
     def stop(self) -> None:
         children.release(self.process)
+
+
+def server_folder() -> Path:
+    """Not ~/.prefect by default: another project's Prefect, of another version, may have its data there."""
+    return _made(Path(os.environ.get("PREFECT_HOME") or home() / "prefect").expanduser().resolve())
 
 
 def configure() -> None:
     """Settings that Prefect reads as it is imported."""
     for name, value in PRIVATE.items():
         os.environ.setdefault(name, value)
-    if not os.environ.get("PREFECT_HOME") and not os.path.exists(
-        os.path.expanduser("~/.prefect/profiles.toml")
-    ):  # noqa: PTH110, PTH111
-        os.environ["PREFECT_HOME"] = str(_made(home().resolve() / "prefect"))
+    with suppress(OSError, RuntimeError):  # a service's user may have no home folder
+        if (Path.home() / ".prefect" / "profiles.toml").exists():
+            return  # the user's profile may name a server
+    os.environ["PREFECT_HOME"] = str(server_folder())
 
 
 def prepare_prefect() -> None:
-    """Call this before importing a flow. It starts a temporary server unless one is configured and answers."""
+    """Call before importing a flow. Starts a temporary server unless one is configured and answers."""
     global _prepared
     with _preparing:
         if _prepared or os.environ.get("PREFECT__FLOW_RUN_ID"):  # a worker has seen to it
@@ -90,15 +91,13 @@ def prepare_prefect() -> None:
         _prepared = True
 
 
-def connect(url: str, password: str | None) -> None:
-    """Point this process, and those it starts, at a server of our own."""
-    from prefect.context import refresh_global_settings_context
-
-    os.environ |= {"PREFECT_API_URL": url} | ({"PREFECT_API_AUTH_STRING": password} if password else {})
+def client_settings(url: str, login: str | None) -> dict[str, str]:
+    """The environment that points Prefect at a server of our own."""
     # A proxy for the plant's outside sources cannot reach this machine's loopback.
-    direct = [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), url.split("/")[2].rpartition(":")[0]]  # noqa: SIM112
-    os.environ |= dict.fromkeys(("no_proxy", "NO_PROXY"), ",".join(filter(None, direct)))
-    refresh_global_settings_context()
+    exempt = next((os.environ[name] for name in _NO_PROXY if os.environ.get(name)), "")
+    direct = exempt if exempt == "*" else f"{exempt},{urlsplit(url).hostname}".lstrip(",")
+    settings = {"PREFECT_API_URL": url} | dict.fromkeys(_NO_PROXY, direct)
+    return settings | ({"PREFECT_API_AUTH_STRING": login} if login else {})
 
 
 @contextmanager
@@ -146,7 +145,10 @@ def _start_temporary_server() -> None:
         "127.0.0.1", 0, _TEMPORARY | {"PREFECT_SERVER_API_AUTH_STRING": password}, temporary=True
     )
     atexit.register(_stop_temporary_server, server)
-    connect(f"http://127.0.0.1:{server.wait()}/api", password)
+    from prefect.context import refresh_global_settings_context
+
+    os.environ |= client_settings(f"http://127.0.0.1:{server.wait()}/api", password)
+    refresh_global_settings_context()
 
 
 def _stop_temporary_server(server: OwnServer) -> None:

@@ -16,7 +16,7 @@ def load_block(name: str) -> str:
             value = client.read_block_document_by_name(name, block_type_slug="secret").data.get("value")
     except ObjectNotFound:
         raise InputError(
-            f'Prefect has no Secret block "{name}". Add it under Blocks in the Prefect UI, or use env instead.'
+            f'Prefect has no Secret block "{name}". Add it under Blocks in the Prefect UI, or use env.'
         ) from None
     except httpx.HTTPError as error:
         raise SourceError(

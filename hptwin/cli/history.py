@@ -1,0 +1,131 @@
+"""`hptwin history`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hptwin.cli.console import prepare_out, say
+from hptwin.errors import InputError, StoreError, suggest
+
+if TYPE_CHECKING:
+    from hptwin.store.runs import Failure, RunInfo, Store
+
+_FIGURES = ("status", "simulated", "currency", "cost", "baseline_cost")
+
+
+def command(
+    plant: Annotated[str | None, typer.Argument(metavar="[PLANT]", help="A plant's file or name.")] = None,
+    every: Annotated[
+        bool, typer.Option("--all", help="Also earlier revisions, and backfills' nights.")
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="List as JSON.")] = False,
+    run: Annotated[int | None, typer.Option(metavar="ID", help="Write this run's files to --out.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: out/run-ID.")] = None,
+    verify: Annotated[bool, typer.Option("--verify", help="Check all that is stored for damage.")] = False,
+    backup: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Copy a SQLite store to a new file.")
+    ] = None,
+) -> None:
+    """List the stored runs, write one out, or check and back up the store."""
+    from hptwin.store.care import back_up
+    from hptwin.store.runs import open_store
+
+    if out and run is None:
+        raise InputError("--out needs --run ID. `hptwin history` lists the ids.")
+    store = open_store()
+    if verify:
+        _verify(store)
+    if backup:
+        back_up(store, backup)
+        print(f"Copied {store.database.name} to {backup}.")
+    if run is not None:
+        _write_out(store, run, out or Path(f"out/run-{run}"))
+    if not (verify or backup or run is not None):
+        _list(store, plant and _plant_name(store, plant), every, as_json)
+
+
+def _verify(store: "Store") -> None:
+    from hptwin.store.care import verify
+
+    if faults := verify(store):
+        raise StoreError(
+            "\n".join([f"The store {store.database.name} is damaged. Restore a backup.", *faults])
+        )
+    print(f"The store {store.database.name} is whole.")
+
+
+def _write_out(store: "Store", run: int, out: Path) -> None:
+    from hptwin.home import write_files
+    from hptwin.reports.night_files import csv_bytes
+    from hptwin.reports.summary import json_bytes
+
+    record = store.load(run, frames=lambda name: name in ("schedule", "inputs", "baseline", "settled"))
+    files = {f"{name}.csv": csv_bytes(frame) for name, frame in record.frames.items()}
+    files |= {"settings.json": json_bytes(record.settings), "summary.json": json_bytes(record.summary)}
+    files |= {Path(name).name: content for name, content in record.files.items()}
+    write_files(prepare_out(out), files)
+    print("\n".join(str(out / name) for name in sorted(files)))
+
+
+def _plant_name(store: "Store", given: str) -> str:
+    import os
+
+    from hptwin.plant.plant import load_plant
+
+    if given in (names := store.plants()):
+        return given
+    if os.access(given, os.F_OK):
+        return load_plant(given).name
+    hint = suggest(given, names) if names else "The store is empty."
+    raise InputError(f'"{given}" is neither a file nor a plant in the store {store.database.name}. {hint}')
+
+
+def _list(store: "Store", plant: str | None, every: bool, as_json: bool) -> None:
+    from hptwin.reports.summary import json_bytes
+    from hptwin.store.runs import BACKFILLS, LIVE
+
+    line = None if every else LIVE
+    runs = store.runs(plant, line, all_revisions=every)
+    runs += [] if every else store.runs(plant, BACKFILLS, all_revisions=True)
+    planned = {(run.plant, run.at) for run in runs if run.line == LIVE}
+    failures = [
+        failure
+        for failure in store.failures(plant, line)
+        if every or (failure.plant, failure.at) not in planned
+    ]
+    rows = sorted(map(_row, [*runs, *failures]), key=lambda row: (row["at"], row["created"]))
+    if as_json:
+        print(json_bytes({"format": 1, "runs": rows}).decode(), end="")
+    elif rows:
+        _print_table(rows)
+    else:
+        say(f"The store {store.database.name} has no run{f' of {plant}' if plant else ''} yet.")
+
+
+def _row(event: "RunInfo | Failure") -> dict[str, Any]:
+    row = {key: getattr(event, key) for key in ("plant", "line", "at", "created", "version")}
+    if hasattr(event, "message"):
+        return {"run": None, **row, "status": "failed", "error": event.message}
+    return {"run": event.id, **row, "revision": event.revision} | {
+        key: event.summary.get(key) for key in _FIGURES
+    }
+
+
+def _print_table(rows: list[dict[str, Any]]) -> None:
+    table = [("run", "plant", "as of (UTC)", "kind", "revision", "status", "")]
+    for row in rows:
+        kind = {"live": "night", "backfills": "backfill"}.get(row["line"], "replayed night")
+        name = row["plant"] + " (simulated)" * bool(row.get("simulated"))
+        start = str(row["run"] or "-"), name, f"{row['at']:%Y-%m-%d %H:%M}", kind
+        table.append((*start, str(row.get("revision", "-")), row["status"], _outcome(row, kind)))
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for cells in table:
+        print("  ".join(map(str.ljust, cells, widths)).rstrip())
+
+
+def _outcome(row: dict[str, Any], kind: str) -> str:
+    if row["run"] is None:
+        return row["error"].partition("\n")[0]
+    saving = row["baseline_cost"] - row["cost"]
+    return f"saving {saving:,.2f} {row['currency']} ({'settled' if kind == 'backfill' else 'expected'})"
