@@ -90,8 +90,9 @@ def _step(index: pd.DatetimeIndex, default: pd.Timedelta, path: Path) -> pd.Time
     gaps = index.to_series().diff().iloc[1:]
     step = default if gaps.empty else gaps.mode().iloc[0]
     if (uneven := gaps[gaps != step]).size:
+        time, gap = uneven.index[0], format_duration(uneven.iloc[0])
         raise InputError(
-            f"{path}: the step is {format_duration(step)}, but the row at {uneven.index[0]:%Y-%m-%d %H:%M} UTC comes "
-            f"{format_duration(uneven.iloc[0])} after the one before. Give one row for every step."
+            f"{path}: the step is {format_duration(step)}, but the row at {time:%Y-%m-%d %H:%M} UTC comes "
+            f"{gap} after the one before. Give one row for every step."
         )
     return step
