@@ -73,8 +73,8 @@ def command(
     print("  stores      {:,.1f} m³ hot, {:,.1f} m³ cold".format(*result.design.volumes_m3))
     print(f"  investment  {summary['investment']:,.0f} {settings.currency}")
     if result.simulated:
-        value, error = result.simulated.npv, result.simulated.error
-        print(f"  simulation  {value:,.0f} {settings.currency}, error {error:.2%}")
+        value, off = result.simulated.npv, result.simulated.error
+        print(f"  simulation  {value:,.0f} {settings.currency}, error {off:.2%}")
     print(out / "report.html")
 
 

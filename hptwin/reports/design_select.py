@@ -101,7 +101,7 @@ def _levels(week: pd.DataFrame) -> go.Figure:
 def _difference(operation: pd.DataFrame) -> go.Figure:
     """The paper's Figure 10c, as daily means."""
     days = operation.tz_localize(None).resample("D").mean()
-    figure = go.Figure(layout={"yaxis_title": "Simulated less planned, kW"})
+    figure = go.Figure(layout={"yaxis_title": "Mean kW"})
     for word, colour in (("heat", HOT), ("cool", COLD)):
         more = days[f"simulated_existing_{word}_kw"] - days[f"existing_{word}_kw"]
         line = {"color": colour, "width": 1.2}

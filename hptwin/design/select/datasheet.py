@@ -76,7 +76,7 @@ def _numbers(values: pd.Series, where: str) -> pd.Series:
     numbers = pd.to_numeric(values, errors="coerce").astype(float)
     wrong = ~np.isfinite(numbers) & (values.notna() | (values.name not in PROPERTIES))
     if wrong.any():
-        row = wrong.idxmax()
+        row = values.index[wrong][0]
         shown = "empty" if pd.isna(values[row]) else f'"{values[row]}"'
         raise InputError(f"{where} {row}: {values.name} is {shown}. Give a number, or remove the row.")
     return numbers
@@ -116,7 +116,7 @@ def _check(points: pd.DataFrame, where: str) -> None:
     }
     for mend, wrong in faults.items():
         if wrong.any():
-            row = wrong.idxmax()
+            row = points.index[wrong][0]
             raise InputError(
                 f"{where} {row} ({points['model'][row]}): {heat[row]:g} kW of heat for {power[row]:g} kW "
                 f"of power from {source[row]:g} to {sink[row]:g} °C is impossible. {mend}"

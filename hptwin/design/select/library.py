@@ -90,7 +90,7 @@ def _machine(name: str, rows: pd.DataFrame, sheet: Datasheet, usual: HeatPumps, 
 
     def stated(key: str, default: Any = None) -> Any:
         """The study's word counts before the file's."""
-        values = rows[key].dropna().unique() if key in rows else ()
+        values = rows[key].dropna().unique() if key in rows else np.empty(0)
         if getattr(sheet, key) is not None:
             return getattr(sheet, key)
         if len(values) > 1:

@@ -23,6 +23,8 @@ class Choice:
     best: Evaluation
     #: No design, however it is operated, has a higher net present value.
     bound: float
+    #: The same units with no stores, if the design has any.
+    bare: Evaluation | None = None
 
     @property
     def gap(self) -> float:
@@ -38,9 +40,14 @@ def optimise(case: Case, gap: float, seconds: float, progress: Progress = quiet)
     for stage, end in ((work.branch, SEARCH_END), (work.climb, CLIMB_END), (work.polish, 1.0)):
         if work.choice.gap > gap and time.thread_time() < began + end * seconds:
             stage(began + end * seconds)
+    work.operate(_bare(work.choice.best.design))  # within the gap, it may well be the better one
     if faults := audit(case, work.choice.best, work.choice.bound):
         raise SolverError(f"The chosen design fails its own check: {'; '.join(faults)}.")
     return work.choice
+
+
+def _bare(design: Design) -> Design:
+    return Design(design.counts, (0.0, 0.0))
 
 
 class _Work:
@@ -51,7 +58,9 @@ class _Work:
 
     @property
     def choice(self) -> Choice:
-        return Choice(max(self.found.values(), key=lambda result: result.npv), self.search.bound)
+        best = max(self.found.values(), key=lambda result: result.npv)
+        bare = self.found.get(_bare(best.design)) if any(best.design.volumes_m3) else None
+        return Choice(best, self.search.bound, bare)
 
     def operate(self, design: Design) -> None:
         if design not in self.found:

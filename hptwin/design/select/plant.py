@@ -23,7 +23,7 @@ def design_files(result: Selection) -> dict[str, str]:
     power_per_mwh, cooling_per_mwh = 1000 * case.power_per_kwh.mean(), study.cooling.price_per_mwh
     chiller_cop = float(np.clip(power_per_mwh / max(cooling_per_mwh, 1e-9), *CHILLER_COP))
     chiller = {"cool_kw": np.ceil(HEADROOM * cooling.demand_kw.max()), "cop": chiller_cop}
-    chiller["cost_per_mwh"] = max(cooling_per_mwh - power_per_mwh / chiller_cop, 0.0)
+    chiller["cost_per_mwh"] = round(max(cooling_per_mwh - power_per_mwh / chiller_cop, 0.0), 6)
     boiler = {"heat_kw": np.ceil(HEADROOM * heating.demand_kw.max()), "fuel": "existing", "efficiency": 1.0}
     tables = {
         "heat_pumps": heat_pumps,
@@ -43,7 +43,8 @@ def design_files(result: Selection) -> dict[str, str]:
 
 
 def _heat_pumps(result: Selection) -> tuple[dict[str, Any], dict[str, str]]:
-    case, units, files = result.case, {}, {}
+    case, files = result.case, {}
+    units: dict[str, Any] = {}
     for number, model in enumerate(result.design.bought, start=1):
         machine, can_run = result.machines[model], case.max_power_kw[model] > 0
         heat_kw = (case.cop * case.max_power_kw)[model, can_run].mean()

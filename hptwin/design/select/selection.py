@@ -29,6 +29,8 @@ class Selection:
     choice: Choice
     #: None when it is switched off, or nothing is bought.
     simulated: Simulated | None
+    #: The same units simulated with no stores.
+    bare: Simulated | None
     variants: tuple[Variant, ...]
     warnings: tuple[str, ...] = ()
 
@@ -59,12 +61,13 @@ def select(
     progress(f"Choosing among {np.count_nonzero(case.max_count)} models for {len(case):,} steps.")
     choice = optimise(case, study.solve.gap, study.solve.time_limit.total_seconds(), progress)
     progress(f"The chosen design is within {choice.gap:.2%} of the bound.")
-    simulated = None
+    simulated = bare = None
     if study.simulation.enabled and choice.best.design.bought:
         progress("Simulating it minute by minute.")
         simulated = simulate(study, demand, machines, case, choice.best, minutes)
+        bare = simulate(study, demand, machines, case, choice.bare, minutes) if choice.bare else None
     variants = run_variants(study, demand, machines, progress) if study.sensitivity.enabled else ()
-    result = Selection(study, demand, machines, case, choice, simulated, variants)
+    result = Selection(study, demand, machines, case, choice, simulated, bare, variants)
     return replace(result, warnings=(*demand.warnings, *_library_warnings(result), *_design_warnings(result)))
 
 
@@ -133,6 +136,11 @@ def _design_warnings(result: Selection) -> Iterator[str]:
             f"The design is proven within {gap:.1%} of the best, not the {study.solve.gap:.1%} asked for. "
             "The bound lets units share a load more finely than they can, so it is loose for a few large "
             "units with a high minimum load. A longer solve.time_limit may narrow the gap."
+        )
+    if result.simulated and result.bare and (more := result.bare.npv - result.simulated.npv) > 0:
+        yield (
+            f"The stores pay only if they stratify better than {study.simulation.layers} layers do. "
+            f"In the simulation, the same units are worth {more:,.0f} {study.currency} more without them."
         )
     if result.simulated and result.simulated.error > NOTABLE_ERROR:
         yield (

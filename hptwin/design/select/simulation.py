@@ -77,7 +77,7 @@ def simulate(
     npv = float(case.worth * (saved - case.power_per_kwh * power_kw).sum()) - case.investment(result.design)
     return Simulated(
         npv=npv,
-        error=abs(npv - result.npv) / abs(result.npv),
+        error=abs(npv - result.npv) / max(abs(result.npv), 1e-9),
         power_kw=power_kw,
         output_kw=by_step(output_kw),
         existing_kw=existing_kw,

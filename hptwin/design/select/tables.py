@@ -105,6 +105,7 @@ def summary(result: Selection) -> dict[str, Any]:
         "status": "optimal" if choice.gap <= result.study.solve.gap else "feasible",
         "npv": result.npv,
         "npv_bound": max(choice.bound, result.npv),
+        "npv_without_stores": (choice.bare or choice.best).npv,
         "gap": choice.gap,
         "investment": investment,
         "saving_per_year": saving,
@@ -171,6 +172,7 @@ def _simulation(result: Selection) -> dict[str, Any] | None:
         return None
     to_mwh = result.demand.year_h / 1000
     figures = {"npv": simulated.npv, "error": simulated.error, "power_mwh": simulated.power_kw.sum() * to_mwh}
+    figures["npv_without_stores"] = (result.bare or simulated).npv
     for side, (word, store) in enumerate(SIDES):
         taken_mwh = simulated.tanks[side].taken_kwh * to_mwh / result.case.step_h
         figures |= {

@@ -30,7 +30,7 @@ def test_every_output_describes_the_same_design(cli, tmp_path):
     assert book["Operation"].max_row == 97
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert name not in page
-    assert f"{summary['npv']:,.0f} EUR" in page
+    assert f"<strong>{summary['npv']:,.0f}</strong>" in page
     plant = load_plant(tmp_path / "out")
     (unit,) = plant.heat_pumps.values()
     assert read_cop_table(unit.cop_table).heat_kw.tolist() == [[30, 100]]

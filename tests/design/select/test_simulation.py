@@ -80,6 +80,15 @@ def test_more_layers_bring_the_simulation_nearer_the_ideal_store():
     assert errors[0] > 2 * errors[1] > 4 * errors[2] > 0
 
 
+def test_a_store_that_pays_only_when_ideal_is_pointed_out():
+    # A cubic metre earns 11.6 kWh * 730 cycles * 0.055 * 4.21 = 1,960 if nothing mixes.
+    settings = study(stores=STORES | {"price_per_m3": 1800}, simulation={"layers": 5})
+    result = select(settings, demand(([0] * 6 + [200] * 6) * 2, [75] * 24), library())
+    assert result.npv - result.choice.bare.npv == pytest.approx(160 * result.design.volumes_m3[0], rel=0.02)
+    assert result.simulated.npv < result.bare.npv
+    assert any("stratify better" in warning for warning in result.warnings)
+
+
 def test_a_cold_tank_that_is_being_charged_cools_the_evaporators_inlet():
     shifted = demand([100] * 24, ([20] * 6 + [130] * 6) * 2)
     result = select(study(stores=STORES, simulation={"layers": 3}), shifted, library())
