@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test test-slow test-all lint clean
+.PHONY: demo test test-slow test-pulp4 lint clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/hptwin demo --out out/demo
@@ -16,7 +16,13 @@ test: $(VENV)/.has-test
 test-slow: $(VENV)/.has-dev
 	$(BIN)/pytest -q -n 2 --dist loadfile -m "slow or services"
 
-test-all: test test-slow
+# The solver tests on PuLP 4, in an environment of their own: make test-pulp4 PYTHON=python3.12
+test-pulp4:
+	$(PYTHON) -m venv .venv-pulp4
+	.venv-pulp4/bin/python -m pip install --quiet --constraint constraints.txt 'pulp[cbc]>=4,<5' \
+		highspy holidays hypothesis pandas platformdirs pydantic pytest pytest-timeout pytest-xdist scipy tzdata
+	.venv-pulp4/bin/pytest -q -n 2 -m "not slow" tests/solver tests/scheduling/model \
+		tests/scheduling/test_optimise.py tests/scheduling/test_shortfalls.py tests/scheduling/test_explain.py
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
@@ -25,7 +31,7 @@ lint: $(VENV)/.has-dev
 	$(BIN)/lint-imports
 
 clean:
-	rm -rf $(VENV) out
+	rm -rf $(VENV) .venv-pulp4
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "hptwin needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
