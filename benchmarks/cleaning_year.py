@@ -2,7 +2,7 @@
 
     python benchmarks/cleaning_year.py
 
-A simulated 2 MW unit writes a noisy log. Every ten days, and daily once a date is near, the planner is
+A simulated 2 MW unit writes a noisy log. Every ten days, and daily within two weeks of a date, the planner is
 run on the log and the prices up to then. It starts with no history, and does not know when the year ends.
 The cost is that of cleanings, their stops and fouling, at the prices that really came.
 """
@@ -18,7 +18,8 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import make_interp_spline
 
-from hptwin.flows.cleaning import cleaning_outlook
+from hptwin.flows.calibration import calibrate
+from hptwin.flows.cleaning import nightly_cleaning
 from hptwin.plant.grid import DAY
 from hptwin.plant.plant import Plant, load_plant
 from hptwin.store.runs import open_store
@@ -45,6 +46,7 @@ signals.spot_price = {{ source = "market", column = "price_eur_mwh" }}
 boilers.electric = {{ heat_kw = 2000, fuel = "electricity", efficiency = 1 }}
 tariffs = [{{ per_mwh = {tariff} }}]
 cleaning.start_time = "00:00"
+cleaning.horizon = "89d"
 
 [heat_pumps.hp]
 heat_kw = 2000
@@ -135,13 +137,15 @@ class Year:
         cleanings, day = [], 15
         store = open_store(f"sqlite:///{(self.folder / 'store.db').as_posix()}")
         self.write_log(cleanings)
+        # Only the fouling changes, and the planner rebuilds that from the log, so one calibration serves.
+        found = {"hp": calibrate(self.plant, "hp", self.index[24 * day])}
         while day < DAYS:
-            due = cleaning_outlook(self.plant, self.index[24 * day], store).units["hp"].next_cleaning
+            due = nightly_cleaning(self.plant, self.index[24 * day], found, store).units["hp"].next_cleaning
             wait = DAYS if due is None else (due - self.index[24 * day]) // DAY
             if not wait:
                 cleanings.append(day)
                 self.write_log(cleanings)
-            day += int(np.clip(wait - 20, 1, 10))
+            day += int(np.clip(wait - 14, 1, 10))
         return cleanings
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -32,7 +33,7 @@ from hptwin.twin.fouling_history import (
     no_history,
     trend_of,
 )
-from hptwin.twin.model import SimulationError
+from hptwin.twin.model import FOULING, SimulationError
 from hptwin.twin.recording import complete
 from hptwin.twin.unit import LOG_DAYS
 
@@ -101,18 +102,22 @@ def _outlook(
         for name in plant.heat_pumps
     }
     outlooks = {name: unit.outlook for name, unit in units.items()}
-    ready = [name for name, one in outlooks.items() if one.reason is None]
-    if not ready:
-        return CleaningOutlook(plant, at, outlooks, warnings=tuple(warnings))
+    now = {name: level for name, one in outlooks.items() if (level := _present(one.trend, at)) is not None}
+    assumptions = list[str]()
     try:
-        planned, assumptions, more = _plan(plant, at, units, ready, archive)
+        outlooks |= _plan(plant, at, units, now, archive, assumptions, warnings) if now else {}
     except InputError as error:
-        planned, assumptions, more = (
-            {name: replace(outlooks[name], reason=str(error)) for name in ready},
-            [],
-            [],
-        )
-    return CleaningOutlook(plant, at, outlooks | planned, tuple(assumptions), (*warnings, *more))
+        outlooks |= {
+            name: replace(outlooks[name], reason=outlooks[name].reason or str(error)) for name in now
+        }
+        assumptions = []
+    return CleaningOutlook(plant, at, outlooks, tuple(assumptions), tuple(warnings))
+
+
+def _present(trend: Trend, at: pd.Timestamp) -> float | None:
+    if trend.history.empty or at - trend.history.index[-1] > STALE:
+        return None
+    return trend.growth.now if trend.growth else max(0.0, float(trend.history[FOULING].iloc[-1]))
 
 
 def _follow(
@@ -191,38 +196,51 @@ def _why_not(
 
 
 def _plan(
-    plant: Plant, at: pd.Timestamp, units: Mapping[str, _Unit], ready: list[str], archive: Archive | None
-) -> tuple[dict[str, UnitOutlook], list[str], list[str]]:
-    """The outlooks of the `ready` units with their advice, what was assumed, and warnings."""
+    plant: Plant,
+    at: pd.Timestamp,
+    units: Mapping[str, _Unit],
+    now: dict[str, float],
+    archive: Archive | None,
+    assumptions: list[str],
+    warnings: list[str],
+) -> dict[str, UnitOutlook]:
+    """Today's cost for each unit whose fouling is known `now`, and advice for those that have a trend."""
     heat = {name: unit.logged_heat for name, unit in units.items() if unit.logged_heat is not None}
     economy = read_economy(plant, at, heat, archive)
-    if absent := [name for name in ready if name not in economy.plant.heat_pumps]:
+    if absent := [name for name in now if name not in economy.plant.heat_pumps]:
         raise InputError(f"There is no demand signal, and no recent heat in the log of {absent[0]}.")
-    assumptions, prospects, outlooks = list(economy.assumptions), {}, {}
-    for name in ready:
-        outlooks[name], prospects[name] = prospect_of(
-            plant, name, at, units[name].outlook, units[name].calibration, assumptions
-        )
-    coarse = plant.model_copy(update={"schedule": plant.schedule.model_copy(update={"cop_pieces": _PIECES})})
-
-    def curves_at(name: str, fouling: float | None, frame: pd.DataFrame) -> CopCurves:
-        found = units[name].calibration
-        if found is not None and fouling is not None:
-            found = replace(found, fouling_k_per_kw=fouling + units[name].outlook.trend.zero_k_per_kw)
-        return map_unit(coarse, name, found, frame).curves
-
-    now = {name: one.trend.growth.now for name, one in outlooks.items() if one.trend.growth}
+    assumptions += economy.assumptions
+    outlooks, prospects, highest = {name: units[name].outlook for name in now}, {}, dict(now)
     days = plant.cleaning.horizon // DAY
-    highest = {
-        name: float(max(one.uncleaned[:days].max(), one.regrowth[days])) for name, one in prospects.items()
-    }
-    durations = {name: duration_of(plant, name) for name in ready}
-    backup = plant.cleaning.backup_per_mwh
-    costs = unit_costs(economy.plant, economy.samples, curves_at, now, highest, durations, backup)
+    for name in [name for name, one in outlooks.items() if one.reason is None]:
+        try:
+            outlooks[name], one = prospect_of(
+                plant, name, at, outlooks[name], units[name].calibration, assumptions
+            )
+        except InputError as error:
+            outlooks[name] = replace(outlooks[name], reason=str(error))
+        else:
+            prospects[name], highest[name] = one, float(max(one.uncleaned[:days].max(), one.regrowth[days]))
+    now = {name: _present(one.trend, at) or 0.0 for name, one in outlooks.items()}
+    durations, backup = {name: duration_of(plant, name) for name in now}, plant.cleaning.backup_per_mwh
+    costs = unit_costs(
+        economy.plant, economy.samples, partial(_curves, plant, units), now, highest, durations, backup
+    )
     if backup is None and any(one.needs_backup for one in costs.values()):
         assumptions.append(
             "What the plant cannot make during a cleaning or when fouled is taken to come from an electric "
             "boiler. Set cleaning.backup_per_mwh."
         )
-    advice, warnings = advise(plant, at, prospects, costs, economy.prices)
-    return {name: replace(one, advice=advice[name]) for name, one in outlooks.items()}, assumptions, warnings
+    advice, more = advise(plant, at, prospects, costs, economy.prices) if prospects else ({}, [])
+    warnings += more
+    return {name: replace(one, costs=costs[name], advice=advice.get(name)) for name, one in outlooks.items()}
+
+
+def _curves(
+    plant: Plant, units: Mapping[str, _Unit], name: str, fouling: float | None, frame: pd.DataFrame
+) -> CopCurves:
+    found = units[name].calibration
+    if found is not None and fouling is not None:
+        found = replace(found, fouling_k_per_kw=fouling + units[name].outlook.trend.zero_k_per_kw)
+    coarse = plant.model_copy(update={"schedule": plant.schedule.model_copy(update={"cop_pieces": _PIECES})})
+    return map_unit(coarse, name, found, frame).curves

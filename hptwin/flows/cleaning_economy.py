@@ -111,7 +111,7 @@ def _by_logs(plant: Plant, logged_heat: Mapping[str, pd.Series]) -> tuple[Plant,
 def _assumed_spot(plant: Plant, notes: list[str]) -> float:
     mend = "Add signals.spot_price, or set cleaning.spot_per_mwh."
     if (rate := euro_rate(plant)) is None:
-        raise InputError(f"There is no price of power. {mend}")
+        raise InputError(" ".join([*notes, "There is no price of power.", mend]))
     notes.append(
         f"There is no price of power, so a spot price of {ASSUMED_SPOT_PER_MWH:g} EUR/MWh is assumed. {mend}"
     )

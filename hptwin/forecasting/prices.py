@@ -105,7 +105,7 @@ def _hourly(
     prices: Floats, known: int, local: pd.DatetimeIndex, country: str | None, drivers: list[Floats]
 ) -> Floats:
     """`prices` with every NaN replaced."""
-    # asinh tames spikes and, unlike a logarithm, takes negative prices (Uniejewski et al. 2018).
+    # asinh tames spikes and, unlike a logarithm, takes negative prices.
     lately = prices[np.isfinite(prices)][-90 * DAY_H :]
     centre = np.median(lately)
     width = np.abs(lately - centre).mean() or 1.0

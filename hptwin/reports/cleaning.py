@@ -12,6 +12,7 @@ from hptwin.plant.grid import DAY
 from hptwin.plant.plant import Plant
 from hptwin.reports.page import ALARM, COLOURS, INK, MUTED, number, render
 from hptwin.scheduling.cleaning.advice import Advice
+from hptwin.scheduling.cleaning.costs import UnitCosts
 from hptwin.twin.fouling_growth import Growth
 from hptwin.twin.fouling_history import Trend
 from hptwin.twin.model import FOULING
@@ -26,6 +27,7 @@ class UnitOutlook:
     confirmed: tuple[pd.Timestamp, ...]
     #: Why there is no advice.
     reason: str | None
+    costs: UnitCosts | None = None
     advice: Advice | None = None
     #: The rules of thumb that the advice is compared with.
     interval_days: float | None = None
@@ -64,15 +66,20 @@ class CleaningOutlook:
             removed = "" if one.removed_k_per_kw is None else f", removed {_fouling(one.removed_k_per_kw)}"
             facts.append(("Cleaned", f"{self._day(one.time)} ({_SOURCES[one.source]}){removed}"))
         facts += [("Confirmed", ", ".join(map(self._day, unit.confirmed)))] if unit.confirmed else []
-        return facts + (self._money_facts(unit, unit.advice) if unit.advice else [])
+        if costs := unit.costs:
+            power, capacity = self._money(costs.extra_power), self._money(costs.lost_capacity)
+            parts = f"{power} in extra power, {capacity} in heat made elsewhere"
+            facts.append(
+                ("Fouling costs", f"{self._money(costs.extra_power + costs.lost_capacity)} a day: {parts}")
+            )
+        return facts + (self._advice_facts(unit, unit.advice) if unit.advice else [])
 
-    def _money_facts(self, unit: UnitOutlook, advice: Advice) -> list[tuple[str, str]]:
-        def money(value: float) -> str:
-            return f"{number(value)} {self.plant.currency}"
+    def _money(self, value: float) -> str:
+        return f"{number(value)} {self.plant.currency}"
 
-        parts = f"{money(advice.extra_power_per_day)} in extra power, {money(advice.lost_capacity_per_day)}"
+    def _advice_facts(self, unit: UnitOutlook, advice: Advice) -> list[tuple[str, str]]:
+        money = self._money
         facts = [
-            ("Fouling costs", f"{money(advice.cost_per_day)} a day: {parts} in heat made elsewhere"),
             (
                 "A cleaning costs",
                 f"{money(advice.cleaning_cost)}, and {money(advice.downtime_cost)} for the stop",
@@ -213,12 +220,17 @@ def _growth_json(growth: Growth | None) -> dict[str, Any] | None:
 
 
 def _costs_json(unit: UnitOutlook) -> dict[str, Any] | None:
-    if (advice := unit.advice) is None:
+    if (costs := unit.costs) is None:
         return None
+    today = {
+        "fouling_per_day": costs.extra_power + costs.lost_capacity,
+        "extra_power_per_day": costs.extra_power,
+        "lost_capacity_per_day": costs.lost_capacity,
+    }
+    if (advice := unit.advice) is None:
+        return today
     return {
-        "fouling_per_day": advice.cost_per_day,
-        "extra_power_per_day": advice.extra_power_per_day,
-        "lost_capacity_per_day": advice.lost_capacity_per_day,
+        **today,
         "cleaning": advice.cleaning_cost,
         "downtime": advice.downtime_cost,
         "waiting_a_week": advice.cost_of_waiting_a_week,

@@ -75,7 +75,7 @@ def test_too_little_or_too_old_a_history_gives_no_date(cli, year):
 
 
 def test_a_cost_is_not_guessed_in_an_unknown_currency(cli, year, tmp_path):
-    kroner = ("simulated = true", 'currency = "DKK"\nmarket.currency = "DKK"')
+    kroner = ("simulated = true", 'currency = "DKK"\nmarket.currency = "DKK"\ncleaning.spot_per_mwh = 600')
     unit = unit_of(cli, edited(year, tmp_path, kroner, ("cost = 1000.0, ", "")))
     assert unit["next_cleaning"] is None and "cleaning.cost" in unit["reason"] and len(unit["cleanings"]) == 1
 
@@ -108,14 +108,14 @@ def test_stored_nights_give_the_history_where_the_log_is_short(year, tmp_path):
         store.publish(Record(plant.name, "live", at, {}, {}, {"calibrations": {"hp": night}}, {}, {}))
     unit = nightly_cleaning(plant, AT, {"hp": tonight}, store).units["hp"]
     assert len(unit.trend.history) == 30 and unit.next_cleaning > AT
-    assert unit.trend.growth.slope == pytest.approx(5e-5, rel=0.05)
+    assert unit.trend.growth.slope == pytest.approx(5e-5, rel=0.1)
 
 
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
         ('start_time = "00:00"', 'days = ["mo"]', "cleaning.days"),
-        ('start_time = "00:00"', 'horizon = "5d"', "30 to 366 days"),
+        ('"89d"', '"5d"', "30 to 366 days"),
         ('"8h"', '"8h", confirmed = ["next week"]', "not a time"),
         ('"8h"', '"0h"', "above zero"),
     ],

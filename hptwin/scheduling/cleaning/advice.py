@@ -43,7 +43,7 @@ class Prospect:
 
 @dataclass(frozen=True, eq=False)
 class Advice:
-    """Money is over the horizon, with a charge for the fouling that is left at its end, unless a day's."""
+    """`cost` and the savings are over the horizon, with a charge for the fouling left at its end."""
 
     dates: tuple[pd.Timestamp, ...]
     next_is_confirmed: bool
@@ -51,16 +51,10 @@ class Advice:
     planned: pd.Series
     cleaning_cost: float
     downtime_cost: float
-    extra_power_per_day: float
-    lost_capacity_per_day: float
     cost: float
     cost_of_waiting_a_week: float | None
     saving_over_interval: float
     saving_over_threshold: float
-
-    @property
-    def cost_per_day(self) -> float:
-        return self.extra_power_per_day + self.lost_capacity_per_day
 
 
 def start_times(plant: Plant, at: pd.Timestamp) -> pd.DatetimeIndex:
@@ -91,18 +85,14 @@ def advise(
     courses = {}
     for name, one in prospects.items():
         duration, cost = duration_of(plant, name), costs[name]
-        days, price = (
-            steps_in(duration, DAY),
-            one.cost + cost.stop_cost(mean_during(prices.expected, starts, duration)),
-        )
+        days, price = steps_in(duration, DAY), mean_during(prices.expected, starts, duration)
         # A cleaning of several days must not run into a blocked day or the unit's own outage either.
-        possible = allowed & throughout(~(blocked | down[name]), days)
-        course = Course(
-            one.uncleaned, one.regrowth, cost.day_cost, price, possible, days, tuple(booked[name])
-        )
+        possible, each = allowed & throughout(~(blocked | down[name]), days), one.cost + cost.stop_cost(price)
+        course = Course(one.uncleaned, one.regrowth, cost.day_cost, each, possible, days, tuple(booked[name]))
         published = int((starts + duration <= prices.published_until).sum())
-        gains = -cost.stop_mwh[0] * mean_during(prices.surprises, starts - len(starts) * DAY, duration)
-        courses[name] = _holding_out(course, room > 0, published, gains[np.isfinite(gains)], one.cost)
+        swings = mean_during(prices.swings, starts - len(starts) * DAY, duration)
+        hoped = np.min([cost.stop_cost(price * share) for share in _luck(swings, published)], axis=0)
+        courses[name] = _holding_out(course, one.cost + hoped, room > 0, published)
     plan, gap = plan_cleanings(courses, room.clip(0))
     ages = {name: one.age_days for name, one in prospects.items()}
     by_interval = follow(
@@ -120,8 +110,6 @@ def advise(
             planned=pd.Series(_planned(course, days), starts + DAY / 2),
             cleaning_cost=prospects[name].cost,
             downtime_cost=float(course.cleaning_cost[first] - prospects[name].cost),
-            extra_power_per_day=costs[name].extra_power,
-            lost_capacity_per_day=costs[name].lost_capacity,
             cost=cost,
             cost_of_waiting_a_week=cost_of_waiting(courses, plan, room, name),
             saving_over_interval=course.cost(by_interval[name]) - cost,
@@ -171,25 +159,30 @@ def _booked(plant: Plant, name: str, starts: pd.DatetimeIndex, at: pd.Timestamp)
     return {int(np.abs(starts - time).argmin()): time for time in times}
 
 
-def _holding_out(
-    course: Course, free: NDArray[np.bool_], published: int, gains: Floats, least: float
-) -> Course:
+def _luck(swings: Floats, published: int) -> Floats:
+    """For each day, the lowest and the highest price likely to have come by then, over the expected one.
+
+    It is a quantile of the past days' `swings`. Spells of weather last, so three days count as one draw.
+    """
+    known = swings[np.isfinite(swings)]
+    if len(known) < 14 or np.median(known) < 0.1:
+        return np.ones((1, len(swings)))
+    chance = 1 / (2 + (np.arange(len(swings)) - published + 1).clip(0, 14) / 3)
+    return np.quantile(known, [chance, 1 - chance]) / np.median(known)
+
+
+def _holding_out(course: Course, hoped_cost: Floats, free: NDArray[np.bool_], published: int) -> Course:
     """The course without the days of published prices, unless one of them beats waiting for a cheaper stop.
 
-    The days after them cost what is expected, but one may take the best of them as it comes. So n days of
-    waiting are credited with a high quantile of the `gains` that past days brought; three days count as one
-    draw, as spells of weather last. Without this, any day a little below the mean would win.
+    Later days cost what is expected, but one may take the best of them as it comes. Without this, any day a
+    little below the mean would win.
     """
-    if not course.allowed[:published].any() or len(gains) < 14:
+    if not course.allowed[:published].any():
         return course
-    waited = (np.arange(course.horizon) - published + 1).clip(0, 14)
-    credit = np.quantile(gains, 1 - 1 / (2 + waited / 3)) - np.median(gains)
-    hopeful = best_alone(
-        replace(course, cleaning_cost=np.maximum(course.cleaning_cost - credit, least)), free
-    )
+    hopeful = best_alone(replace(course, cleaning_cost=hoped_cost), free)
     if hopeful and hopeful[0] < published:
         return course
-    return replace(course, allowed=course.allowed & (waited > 0))
+    return replace(course, allowed=course.allowed & (np.arange(course.horizon) >= published))
 
 
 def _planned(course: Course, days: Days) -> Floats:

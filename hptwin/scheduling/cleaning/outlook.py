@@ -24,8 +24,8 @@ class PowerPrices:
 
     expected: pd.Series
     published_until: pd.Timestamp
-    #: How far the price has lately been from what was to be expected weeks before.
-    surprises: pd.Series
+    #: The last 12 weeks' prices, each over the mean of the four weeks before it.
+    swings: pd.Series
 
 
 def mean_during(hourly: pd.Series, starts: pd.DatetimeIndex, duration: timedelta) -> Floats:
@@ -52,12 +52,12 @@ def power_prices(
         published = near[~near["price_is_forecast"]]
         expected.update((near if level is None else published)[SPOT])
         published_until = published.index[-1] + HOUR if len(published) else at
-    usual = (
-        spot.rolling(4 * WEEK // HOUR, min_periods=1).mean().reindex(past.index)
-        + shape[past_hours].to_numpy()
+    bought, paid = (
+        pd.Series(plant.buy_price(prices, pd.Timedelta(HOUR)), prices.index)
+        for prices in (expected, spot[spot.index > spot.index[-1] - 16 * WEEK])
     )
-    bought = pd.Series(plant.buy_price(expected, pd.Timedelta(HOUR)), index)
-    return PowerPrices(bought, published_until, (past - usual) * (plant.market.exchange_rate or 1.0))
+    usual = paid.rolling(4 * WEEK // HOUR, min_periods=1).mean()
+    return PowerPrices(bought, published_until, (paid / usual.where(usual > 0)).reindex(past.index))
 
 
 def price_level(spot: pd.Series, day: Floats | float) -> Floats:

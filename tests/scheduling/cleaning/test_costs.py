@@ -84,8 +84,8 @@ def advice_for(plant, age=50, tomorrow=100, swing=0):
         0 * one, np.arange(2.0), np.array([[0, 1.0]]), 300 * one, 3 * one, 100 * one, 50, 0, False
     )
     expected = pd.Series([tomorrow] * 25 + [100.0] * 4775, pd.date_range(AT, periods=4800, freq="h"))
-    surprises = past(60, x=np.linspace(-swing, swing, 60).repeat(24))["x"]
-    prices = PowerPrices(expected, expected.index[25], surprises)
+    swings = past(60, x=1 + np.linspace(-swing, swing, 60).repeat(24))["x"]
+    prices = PowerPrices(expected, expected.index[25], swings)
     return advise(plant, AT, prospects, dict.fromkeys(prospects, costs), prices)
 
 
@@ -95,8 +95,8 @@ def test_a_cheap_published_day_is_taken_unless_cheaper_ones_often_come():
 
     # Ten days early costs 10^2 / 2 = 50 EUR, which 3 MWh repay at 17 EUR/MWh less.
     assert (day(tomorrow=90), day(tomorrow=80)) == (12, 2)
-    # Where prices swing by 80, the best of ten days will be about 50 below the mean.
-    assert (day(tomorrow=70, swing=80), day(tomorrow=10, swing=80)) == (12, 2)
+    # Where prices swing by 80 %, the best of ten days will be about 50 below the mean.
+    assert (day(tomorrow=70, swing=0.8), day(tomorrow=10, swing=0.8)) == (12, 2)
 
 
 def first_days(plant):
