@@ -27,16 +27,11 @@ def command(
     time_limit: Annotated[str, typer.Option(metavar="DURATION", help="The most for one plant.")] = "1h",
 ) -> None:
     """Run the night of many plants. One that fails leaves the others alone."""
-    from hptwin.flows.fleet_plants import read_fleet
+    from hptwin.flows.fleet_plants import check_options, read_fleet
     from hptwin.flows.runtime import prefect_session
-    from hptwin.plant.grid import parse_time
 
     # Plain mistakes are reported before Prefect takes its time to start.
-    _check_limit(time_limit)
-    if dask and deployment:
-        raise InputError("--dask and --deployment are two ways to run a fleet. Give one of them.")
-    if at:
-        parse_time(at)
+    check_options(at, dask, deployment, time_limit)
     sound, faults = read_fleet(plants)
     if not sound:
         raise InputError("\n".join(faults.values()))
@@ -60,16 +55,6 @@ def command(
         except FleetError as error:
             _show(error.summary)
             raise
-
-
-def _check_limit(text: str) -> None:
-    from hptwin.plant.base import parse_duration
-
-    try:
-        if not parse_duration(text):
-            raise ValueError('it is zero. Try "1h".')
-    except ValueError as error:
-        raise InputError(f"--time-limit: {error}") from None
 
 
 def _show(summary: dict[str, Any]) -> None:

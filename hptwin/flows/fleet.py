@@ -1,7 +1,6 @@
 """Plan many plants: here, on Dask or on Prefect workers. One plant's failure leaves the others alone."""
 
 import hashlib
-import importlib.util
 import os
 import re
 from collections.abc import Iterator
@@ -24,11 +23,10 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from hptwin.errors import HptwinError, InputError
 from hptwin.flows.catch_up import explain, remember, tell_of_failure
 from hptwin.flows.fleet_member import Order, failed, planned, run_apart
-from hptwin.flows.fleet_plants import read_fleet
+from hptwin.flows.fleet_plants import check_options, read_fleet
 from hptwin.flows.secrets import load_block
 from hptwin.flows.serve_guard import is_loopback
 from hptwin.home import write_whole
-from hptwin.plant.base import parse_duration
 from hptwin.plant.grid import parse_time
 from hptwin.reports.summary import json_bytes
 from hptwin.sources.secrets import set_block_loader
@@ -66,9 +64,9 @@ def fleet(
         time_limit: The longest that one plant may take.
     """
     set_block_loader(load_block)
+    seconds = check_options(at, dask, deployment, time_limit)
     due = pd.Timestamp(flow_run.scheduled_start_time).tz_convert("UTC").floor("s")
     store, (sound, faults) = open_store(), read_fleet(plants)
-    seconds = parse_duration(time_limit).total_seconds()
     for path, fault in faults.items():
         tell_of_failure(path, due, fault)
     with _runner(jobs or _cores(), dask, store) as runner:
@@ -173,8 +171,6 @@ def _runner(jobs: int, dask: str | None, store: Store) -> Iterator[TaskRunner[An
 
 
 def _dask_runner(jobs: int, dask: str, store: Store) -> TaskRunner[Any]:
-    if importlib.util.find_spec("prefect_dask") is None:
-        raise InputError("Dask is not installed. Install hptwin[dask].")
     from prefect_dask import DaskTaskRunner
 
     if dask == "local":
@@ -185,10 +181,6 @@ def _dask_runner(jobs: int, dask: str, store: Store) -> TaskRunner[Any]:
             "scheduler_kwargs": {"dashboard": False},
         }
         return DaskTaskRunner(cluster_kwargs=workers | private)
-    if not re.fullmatch(r"(tcp|tls)://[^/\s]+:\d+", dask):
-        raise InputError(
-            f'dask: "{dask}" is neither "local" nor a scheduler\'s address, such as tcp://host:8786.'
-        )
     if not is_loopback(urlsplit(dask).hostname):
         if store.database.file:
             raise InputError(

@@ -1,10 +1,14 @@
-"""Find the plant files of a fleet."""
+"""A fleet's plant files and options, checked without Prefect."""
 
+import importlib.util
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from hptwin.errors import InputError
+from hptwin.plant.base import parse_duration
+from hptwin.plant.grid import parse_time
 from hptwin.plant.plant import Plant, load_plant, plant_file
 
 
@@ -40,3 +44,21 @@ def namesakes(names: Mapping[Path, str]) -> dict[Path, str]:
         if len(paths) > 1
         for path in paths
     }
+
+
+def check_options(at: str | None, dask: str | None, deployment: str | None, time_limit: str) -> float:
+    """Gives the time limit in seconds."""
+    if at:
+        parse_time(at)
+    if dask and deployment:
+        raise InputError("--dask and --deployment are two ways to run a fleet. Give one of them.")
+    if dask and not re.fullmatch(r"local|(tcp|tls)://(\[[\da-f:]+\]|[\w.-]+):\d+", dask):
+        raise InputError(f'--dask: "{dask}" is neither "local" nor an address such as tcp://host:8786.')
+    if dask and importlib.util.find_spec("prefect_dask") is None:
+        raise InputError("--dask: Dask is not installed. Install hptwin[dask].")
+    try:
+        if not (seconds := parse_duration(time_limit).total_seconds()):
+            raise ValueError('it is zero. Try "1h".')
+    except ValueError as error:
+        raise InputError(f"--time-limit: {error}") from None
+    return seconds
