@@ -41,7 +41,7 @@ _UNITS: dict[str, dict[str, tuple[float, float]]] = {
     "speed": {"m/s": (1, 0), "km/h": (1 / 3.6, 0), "kn": (1852 / 3600, 0), "mph": (0.44704, 0)},
     "radiation": {"W/m2": (1, 0), "kW/m2": (1e3, 0)},
 }  # fmt: skip
-_CURRENCIES = "EUR|DKK|SEK|NOK|GBP|CHF|PLN|CZK|HUF|RON|BGN|USD|CAD|AUD"
+CURRENCIES = "EUR|DKK|SEK|NOK|GBP|CHF|PLN|CZK|HUF|RON|BGN|USD|CAD|AUD"
 _SUBUNITS = ("ct", "c", "cent", "øre", "öre", "ore", "p")
 
 
@@ -69,7 +69,7 @@ _KNOWN = {
 
 def _price(unit: str) -> Conversion | None:
     text = unit.replace("€", "EUR").replace("£", "GBP").strip()
-    money = "|".join([_CURRENCIES, *_SUBUNITS])
+    money = "|".join([CURRENCIES, *_SUBUNITS])
     match = re.fullmatch(rf"(?:({money})\s*[/_ ]?\s*(?:per)?|per|/)[_ ]?([km])wh", text, re.IGNORECASE)
     if not match:
         return None

@@ -20,7 +20,7 @@ from hptwin.plant.tomlfile import validate
 from hptwin.sources import limits
 from hptwin.sources.intervals import HOUR_US, lengths, mean_on, moment, starts_of, to_intervals, us
 from hptwin.sources.names import find_name
-from hptwin.sources.screening import DEAD, dead_codes
+from hptwin.sources.screening import DEAD, MAX_EURO_PRICE, dead_codes
 from hptwin.sources.table import PRICE, Table, explain_rejections, gather, micros, rejections, utc_index, when
 from hptwin.sources.tables.cells import Cells
 from hptwin.sources.tables.formats import read_bytes, read_content
@@ -52,9 +52,7 @@ def read_file(path: str | Path, *, step: timedelta | None = None, **settings: An
     layout = _layout(path, settings)
     table = _without_dead_codes(_read_all(_files(Path(path)), layout, None, str(path)))
     warnings = [*table.warnings, *table.notes, *explain_rejections(table.rejected, str(path))]
-    if not table.units.get(PRICE, "EUR").startswith("EUR"):
-        warnings.append(f"{path}: the prices are in {table.units[PRICE]}.")
-    warnings += _silences(table, str(path))
+    warnings += [*_odd_prices(table, str(path)), *_silences(table, str(path))]
     frame = (
         table.frame.set_axis(starts_of(table, layout))
         if step is None
@@ -185,6 +183,19 @@ def _without_dead_codes(table: Table) -> Table:
             rejected.append(rejections(frame.index[dead], name, DEAD.format(values[dead][0])))
             frame[name] = np.where(dead, np.nan, values)
     return replace(table, frame=frame, rejected=gather(rejected))
+
+
+def _odd_prices(table: Table, where: str) -> list[str]:
+    if PRICE not in table.units:
+        return []
+    if not table.units[PRICE].startswith("EUR"):
+        return [f"{where}: the prices are in {table.units[PRICE]}."]
+    if (odd := table.frame[PRICE][table.frame[PRICE].abs() > MAX_EURO_PRICE]).empty:
+        return []
+    return [
+        f"{where}: {odd.iloc[0]:,.0f} EUR/MWh at {when(odd.index[0])} is beyond the market's limits. "
+        "A spreadsheet may have dropped the decimal mark. Use the file as it was exported."
+    ]
 
 
 def _silences(table: Table, where: str) -> list[str]:

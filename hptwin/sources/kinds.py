@@ -13,7 +13,7 @@ from hptwin.plant.equipment import Store
 from hptwin.plant.grid import HOUR
 from hptwin.plant.plant import Plant
 from hptwin.sources.clock import prices_known_until
-from hptwin.sources.screening import Rules
+from hptwin.sources.screening import MAX_EURO_PRICE, Rules
 
 RANGES = {
     "temperature": Rules(-60, 200),
@@ -27,8 +27,7 @@ RANGES = {
     "price": Rules(-inf, inf),
 }
 _AIR = Rules(-70, 60, spike=15)
-#: Well beyond the harmonised limits of the European day-ahead market, which are raised as prices near them.
-_EURO_PRICES = Rules(-2000, 20_000)
+_EURO_PRICES = Rules(-MAX_EURO_PRICE / 10, MAX_EURO_PRICE)
 _USUAL_PRICE = 100.0
 
 

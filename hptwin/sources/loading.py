@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from hptwin.errors import HptwinError, InputError, suggest
+from hptwin.errors import HptwinError, InputError, SourceError, suggest
 from hptwin.plant.data_sources import AnySource, FileSource, Layout, WeatherService, Web
 from hptwin.plant.grid import DAY
 from hptwin.plant.plant import Plant
 from hptwin.sources import clock
-from hptwin.sources.archive import Archive, MemoryArchive, Policy, Shelf, refresh
+from hptwin.sources.archive import Archive, MemoryArchive, Shelf, refresh
 from hptwin.sources.files import load_files
 from hptwin.sources.names import find_name, matches
 from hptwin.sources.secrets import redact
@@ -89,6 +89,12 @@ class _Picker:
         units = {new: table.units.get(old) or f"name:{old}" for new, old in chosen.items()}
         return replace(table, frame=frame, rejected=rejected, units=units)
 
+    def lost(self, kept: Table) -> list[str]:
+        """The columns that were kept from earlier runs, and that the source has now left out."""
+        return [
+            str(name) for name in kept.frame if self.offered and not _meant(list(self.offered), str(name))
+        ]
+
 
 def _meant(names: list[str], wanted: str) -> list[str]:
     if wanted == ONLY:
@@ -114,33 +120,37 @@ def load(
             return Loaded(empty_table(), failure=_placed(error, name))
         table = pick(whole.between(start, end))
         return Loaded(table, offered=tuple(pick.offered), extent=whole.frame.index[[0, -1]])
+    return _through_archive(context, name, pick, start, end)
 
+
+def _through_archive(
+    context: Context, name: str, pick: _Picker, start: pd.Timestamp, end: pd.Timestamp
+) -> Loaded:
     from hptwin.sources.services.connect import connect  # files need no network libraries
 
-    connector = connect(context.plant, name, columns)
-    shelf = Shelf(context.archive or MemoryArchive(), _key(source, columns, context.plant.timezone))
+    source, connector = context.plant.sources[name], connect(context.plant, name, pick.columns)
+    shelf = Shelf(context.archive or MemoryArchive(), _key(source, pick.columns, context.plant.timezone))
+
+    def fetch(first: pd.Timestamp, last: pd.Timestamp) -> Table:
+        return pick(connector.fetch(first, last))
+
     past = min(end, clock.now()) if isinstance(source, WeatherService) else end
-    policy: Policy = connector.policy
-    remarks, failure = refresh(
-        shelf,
-        lambda first, last: pick(connector.fetch(first, last)),
-        policy,
-        start,
-        past,
-        context.at,
-        again=context.again,
-    )
+    fresh, failure = refresh(shelf, fetch, connector.policy, start, past, context.at, again=context.again)
     kept = shelf.get_as_known(start, end + DAY, context.at)
-    table = replace(
-        kept, warnings=tuple(map(redact, remarks.warnings)), notes=tuple(map(redact, remarks.notes))
-    )
+    warnings = [f"sources.{name}: {text}" for text in fresh.warnings]
+    if not context.layout(name).on_change:  # where a quiet tag has no rows
+        warnings += [
+            f'sources.{name} no longer gives "{gone}". {suggest(gone, pick.offered)}'
+            for gone in pick.lost(kept)
+        ]
+    table = replace(kept, warnings=tuple(map(redact, warnings)), notes=tuple(map(redact, fresh.notes)))
     loaded = Loaded(table, offered=tuple(map(redact, pick.offered)))
     if connector.forecast is not None:
         forecasts = replace(shelf, key=f"{shelf.key}/forecast")
         try:
             if end > clock.now() or context.again:
                 forecasts.put(pick(connector.forecast(end)), context.at)
-        except HptwinError as error:
+        except (InputError, SourceError) as error:
             failure = failure or error
         known = forecasts.get(start, end, None if clock.is_live(context.at) else context.at)
         loaded = replace(loaded, forecast=known, later_forecast=forecasts.get(start, end))
@@ -150,7 +160,7 @@ def load(
 def _placed(error: HptwinError, name: str) -> HptwinError:
     """A new error, so that no traceback or cause of the old one can carry a secret."""
     text = redact(str(error))
-    kind = InputError if isinstance(error, InputError) else type(error)
+    kind = InputError if isinstance(error, InputError) else SourceError
     return kind(text if text.startswith(f"sources.{name}") else f"sources.{name}: {text}")
 
 

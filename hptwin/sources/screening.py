@@ -16,6 +16,8 @@ _CODES = np.array([
     999.9, 9999, 99999, 3276.7, 6553.5, 32767, 65535,
 ])  # fmt: skip
 DEAD = "{:g} is what a dead sensor writes, and is far from every real reading"
+#: Well beyond the limit of the European day-ahead market, which is raised as prices near it.
+MAX_EURO_PRICE = 20_000
 #: A sensor that normally changes is named in a warning once it has been flat this long.
 _SUSPECT = timedelta(hours=12)
 

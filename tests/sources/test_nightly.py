@@ -2,7 +2,6 @@
 
 import json
 import logging
-import os
 import sqlite3
 import subprocess
 import sys
@@ -16,6 +15,7 @@ import pytest
 from hptwin.errors import HptwinError
 from hptwin.flows.night import run_night
 from hptwin.plant.plant import load_plant
+from tests.services import environment
 from tests.sources.helpers import AT, DAY
 from tests.sources.servers import ERROR_PAGE, NO_DATA, TOKEN, Services, heat_kw, price
 
@@ -155,7 +155,7 @@ def test_the_real_command_leaves_the_token_nowhere(tmp_path, home):
     """Prefect's own database and debug log are searched too."""
     with Services(pd.Timestamp.now("UTC")) as services:
         services.always["v1"] = 500, f"Bad key {TOKEN}"
-        env = {key: value for key, value in os.environ.items() if not key.startswith("PREFECT_")}
+        env = environment(HPTWIN_HOME=home)
         env |= {"PLANTED": TOKEN, "PREFECT_HOME": str(tmp_path / "prefect"), "PREFECT_LOGGING_LEVEL": "DEBUG"}
         env |= {"PREFECT_LOGGING_EXTRA_LOGGERS": "urllib3,entsoe"}
         command = [

@@ -40,6 +40,11 @@ def read_delimited(text: bytes, layout: Layout, where: str) -> Cells:
     skip = ends[header.body - 1]
     body = [row for row in rows[header.body :] if any(cell.strip() for cell in row)]
     _refuse_split_numbers(body, len(header.names), separator, where)
+    if separator != "," and header.names[-1].endswith(",") and any("," in "".join(row) for row in body):
+        raise InputError(
+            f"{where}: a spreadsheet has split it at its decimal commas and saved it, which turns 25,09 into "
+            "25,9. Use the file as it was exported."
+        )
     usual = Counter(map(len, body)).most_common(1)[0][0] if body else len(header.names)
     start = 0
     for _ in range(skip):
@@ -154,6 +159,7 @@ def _arrow_split(
         arrow_csv.ConvertOptions(
             check_utf8=False, column_types=types, null_values=[""], strings_can_be_null=True
         ),
+        memory_pool=pa.system_memory_pool(),  # Arrow's own pool spends a third more time on fresh pages
     )
     return table.columns, odd
 

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hptwin.plant.data_units import conversion
+from hptwin.plant.data_units import CURRENCIES, conversion
 from hptwin.sources.tables.cells import Cells, is_text, shorten
 
 _NUMBER = re.compile(
@@ -27,6 +27,7 @@ _WELL_FORMED = {
 }
 #: Ways to write "no value" that need no warning.
 _BLANKS = {"", "-", "--", "nan", "na", "n/a", "n/e", "null", "none", "nat", "\\n"}
+_MONEY = {"€", *CURRENCIES.split("|")}
 _HEAD = 200
 
 
@@ -44,7 +45,9 @@ def _parts(cell: str) -> re.Match[str] | None:
     text = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-").strip().lstrip("'")
     match = _NUMBER.fullmatch(text.removeprefix('="').removesuffix('"'))
     return (
-        match if match and (not match["unit"] or match["unit"] == "€" or conversion(match["unit"])) else None
+        match
+        if match and (not match["unit"] or match["unit"] in _MONEY or conversion(match["unit"]))
+        else None
     )
 
 
@@ -90,7 +93,9 @@ def read_numbers(cells: Cells, name: str, decimal: str | None, usual: str | None
 
 
 def _plain(column: Any) -> Numbers:
-    values = np.asarray(pc.cast(column, pa.float64(), safe=False))
+    # NumPy joins the chunks faster than Arrow does.
+    chunks = [chunk.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False) for chunk in column.chunks]
+    values = np.concatenate(chunks or [np.zeros(0)])
     rows = np.flatnonzero(np.isinf(values))
     if len(rows):
         values = np.where(np.isinf(values), np.nan, values)

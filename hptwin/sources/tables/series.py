@@ -98,7 +98,8 @@ def _numbers(
                 column = np.where(rows, np.nan, column)
         values[name] = column
         if numbers.unit:
-            cells.units[name] = numbers.unit
+            per_mwh = name == PRICE and "/" not in numbers.unit  # as in "25.02 EUR"
+            cells.units[name] = f"{numbers.unit.replace('€', 'EUR')}/MWh" if per_mwh else numbers.unit
     if words:
         cells.notes.append(f"{cells.where}: left out, with text and no numbers: {', '.join(words)}.")
     if not values:

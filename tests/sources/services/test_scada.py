@@ -9,9 +9,11 @@ from urllib.parse import parse_qs, quote
 import numpy as np
 import pandas as pd
 import pytest
+import sqlalchemy as sa
 
 from hptwin.errors import InputError, SourceError
 from hptwin.sources.archive import MemoryArchive
+from tests.services import postgres
 from tests.sources.helpers import AT, DAY, HOUR, csv_of, plant_with, read
 from tests.sources.servers import TOKEN, heat_kw
 
@@ -111,6 +113,13 @@ def test_later_runs_ask_only_for_new_days_and_for_those_that_lagged(services):
     ]
 
 
+def test_a_column_that_a_service_has_renamed_is_named(services):
+    source, archive = {"kind": "http", "url": f"{services.url}/h"}, MemoryArchive()
+    services.faults["h"] = [(200, json.dumps(ROWS)), (200, json.dumps(ROWS).replace("heat", "heat2"))]
+    assert_right(demand(source, archive=archive))
+    assert 'no longer gives "heat". Did you mean "heat2"' in demand(source, archive=archive).warnings[0]
+
+
 def test_a_file_that_each_export_overwrites_can_be_kept(services, write):
     source, archive = {"kind": "file", "path": str(write("")), "keep": True}, MemoryArchive()
     for at, days in ((AT, 8), (AT + DAY, 1)):
@@ -178,6 +187,35 @@ def test_sql_mistakes_are_named_and_nothing_is_written(services, database, setti
         demand(database | settings, column=column)
     assert services.waits == []
     assert_right(demand(database | {"table": "iso", "time_column": "time"}))
+
+
+@pytest.mark.services
+def test_postgresql(services, monkeypatch):
+    with postgres(TOKEN) as new_database:
+        url = sa.make_url(new_database())
+        engine = sa.create_engine(url.set(drivername="postgresql+psycopg"), poolclass=sa.NullPool)
+        log = pd.DataFrame({"Time": INDEX, "Heat": heat_kw(INDEX)})
+        log.to_sql("log", engine, index=False, dtype={"Heat": sa.Numeric(10, 1)})
+        source = {
+            "kind": "sql",
+            "url": f"postgresql://twin@127.0.0.1:{url.port}/{url.database}",
+            "retries": 0,
+        }
+        source |= {"password": {"env": "PLANTED"}}
+        table = source | {"table": "public.log", "time_column": "time"}
+        assert_right(demand(table))
+        with pytest.raises(SourceError, match="timeout"):
+            demand(source | {"query": "SELECT pg_sleep(30), :start, :end", "timeout": "1s"})
+        writing = (
+            'WITH gone AS (DELETE FROM log WHERE "Time" BETWEEN :start AND :end RETURNING *) SELECT * FROM '
+            "gone"
+        )
+        with pytest.raises(InputError, match="read-only"):
+            demand(source | {"query": writing})
+        monkeypatch.setenv("PLANTED", "wrong-password")
+        with pytest.raises(InputError, match="authentication failed") as error:
+            demand(table)
+        assert "wrong-password" not in str(error.value)
 
 
 def kusto(request, closing_frame=None):

@@ -69,6 +69,21 @@ def test_prices_in_another_currency_say_so(write):
     assert table.frame.iloc[0, 0] == 409.48 and "DKK/MWh" in table.warnings[0]
 
 
+def test_early_entsoe_exports_have_the_currency_in_the_cell(write):
+    table = read_file(
+        write('"MTU (CET)","Day-ahead Price"\n"01.07.2018 00:00 - 01.07.2018 01:00","180.5 PLN"\n')
+    )
+    assert table.frame["price_per_mwh"].to_dict() == {utc("2018-06-30 22:00"): 180.5}
+    assert "PLN/MWh" in table.warnings[0]
+
+
+def test_prices_that_a_spreadsheet_has_ruined_are_not_read_in_silence(write):
+    head = "HourUTC;PriceArea;SpotPriceEUR"
+    with pytest.raises(InputError, match="split it at its decimal commas"):
+        read_file(write(f"{head},\n2025-01-01 00:00;DK1;25,90000\n"))
+    assert "dropped the decimal" in read_file(write(f"{head}\n2025-01-01 00:00;DK1;25.090.000\n")).warnings[0]
+
+
 def test_open_meteo_s_one_offset_holds_in_summer_too(write):
     text = (
         "latitude,longitude,elevation,utc_offset_seconds,timezone,timezone_abbreviation\n"
