@@ -57,7 +57,7 @@ class Tariff(Model):
         if self.months:
             mask &= np.isin(local.month, self.months)
         if self.days != "all":
-            free = (local.dayofweek >= 5) | is_holiday(local, country)
+            free = (local.day_of_week >= 5) | is_holiday(local, country)
             mask &= free == (self.days == "weekends")
         if self.hours:
             minute = np.asarray(local.hour * 60 + local.minute)

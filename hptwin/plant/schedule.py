@@ -19,7 +19,7 @@ class ScheduleSettings(Model):
     solver: Literal["cbc", "highs"] = "cbc"
     #: Search until the plan is proven this close to the best, as a share of its gross cost.
     gap: Annotated[float, Field(ge=0, lt=1)] | None = None
-    #: Without `gap`, a short search aims at 0.01 %, and a long one follows only if it misses this.
+    #: Without `gap`, the search aims at 0.01 % with a bounded effort, and warns only if it misses this.
     good_enough_gap: Annotated[float, Field(ge=0, lt=1)] = 0.005
     time_limit: Duration = timedelta(seconds=60)
     #: The penalty on unmet demand. By default it is far above the dearest way to meet it.

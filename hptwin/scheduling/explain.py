@@ -2,11 +2,15 @@
 
 import time
 from collections.abc import Iterable
+from contextlib import suppress
+
+import pandas as pd
 
 from hptwin.errors import SolverError
 from hptwin.plant.plant import Plant
 from hptwin.scheduling.accounts import like_for_like, output_column
 from hptwin.scheduling.model.build import build
+from hptwin.scheduling.model.fleet import follows_demand
 from hptwin.scheduling.model.ledger import Ledger
 from hptwin.scheduling.optimise import run_search
 from hptwin.scheduling.shortfalls import explain_shortfalls
@@ -14,6 +18,9 @@ from hptwin.scheduling.types import Inputs, Plan
 from hptwin.scheduling.valuation import prices_of
 
 __all__ = ["explain_shortfalls", "split_saving"]
+
+#: The share of their power that heat pumps can be expected to save by sharing a load better.
+MOST_COP_GAIN = 0.1
 
 
 def split_saving(plant: Plant, inputs: Inputs, plan: Plan, baseline: Plan) -> dict[str, float]:
@@ -44,13 +51,23 @@ def split_saving(plant: Plant, inputs: Inputs, plan: Plan, baseline: Plan) -> di
 
 def _saving_holding(plant: Plant, inputs: Inputs, baseline: Plan, columns: Iterable[str]) -> float:
     """What can be saved while these columns, and the unmet demand, stay as in the baseline."""
-    ledger = build(Ledger(plant, inputs, prices_of(plant, inputs)))
-    for name in (*columns, "unmet_heat_kw", "unmet_cool_kw"):
-        ledger.problem.add((ledger.columns[name] - baseline.schedule[name].to_numpy()) / ledger.scale_kw == 0)
+    prices, held = prices_of(plant, inputs), baseline.schedule
     # The parts are for reading, so the first good plan is enough.
     settings = plant.schedule.model_copy(update={"gap": None, "good_enough_gap": 0.99})
-    try:
-        solution = run_search(ledger, settings, time.monotonic() + settings.time_limit.total_seconds())
-    except SolverError:  # the baseline broke a rule of a unit, so no valid plan shares these columns
-        return 0.0
-    return max(0.0, baseline.cost - ledger.cost(solution.x))
+    deadline = time.monotonic() + settings.time_limit.total_seconds()
+    for as_fleet in (True, False) if follows_demand(plant, inputs) else (False,):
+        ledger = Ledger(plant, inputs, prices)
+        _let_cooling_go_unused(ledger, held)
+        build(ledger, as_fleet=as_fleet)
+        for name in (*columns, "unmet_heat_kw", "unmet_cool_kw"):
+            ledger.problem.add((ledger.columns[name] - held[name].to_numpy()) / ledger.scale_kw == 0)
+        with suppress(SolverError):
+            return max(0.0, baseline.cost - ledger.cost(run_search(ledger, settings, deadline).x))
+    return 0.0  # the baseline broke a unit's rule, so no valid plan shares these columns
+
+
+def _let_cooling_go_unused(ledger: Ledger, held: pd.DataFrame) -> None:
+    """A better COP makes more cooling from the same heat. A cold store that is held must not forbid that."""
+    if pumps := [name for name in ledger.plant.heat_pumps if ledger.plant.cools(name)]:
+        power_kw = sum(held[f"{name}_power_kw"].to_numpy() for name in pumps)
+        ledger.flows["cool"].append(-ledger.amount(MOST_COP_GAIN * power_kw * (ledger.prices.buy > 0)))

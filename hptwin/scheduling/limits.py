@@ -66,7 +66,7 @@ def precool_shares(plant: Plant, inputs: Inputs) -> dict[str, Floats]:
     return {
         name: _share_of_span(inputs, drop.return_c, drop.outlet_c, drop.supply_c)
         for name, unit in plant.heat_pumps.items()
-        if (drop := getattr(unit, "precool", None)) and plant.cools(name)
+        if (drop := unit.precool) and plant.cools(name)
     }
 
 

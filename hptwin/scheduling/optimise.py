@@ -35,10 +35,7 @@ def optimise(plant: Plant, inputs: Inputs) -> Plan:
     gap = min(1.0, max(0.0, solution.objective - solution.bound) / ledger.gross(solution.x))
     warnings = [*solution.warnings, *ledger.warnings(solution.x)]
     if not solution.proven:
-        warnings.append(
-            f"The search ended at its time limit. A plan up to {gap:.2%} cheaper may exist; "
-            "raise schedule.time_limit to look for it."
-        )
+        warnings.append(_unproven(gap, out_of_time=settings.gap is not None or time.monotonic() >= deadline))
     return Plan(
         schedule,
         ledger.cost(solution.x),
@@ -50,6 +47,13 @@ def optimise(plant: Plant, inputs: Inputs) -> Plan:
         shortfalls,
         tuple(warnings),
     )
+
+
+def _unproven(gap: float, out_of_time: bool) -> str:
+    ending, mend = ("at its time limit", "Raise schedule.time_limit")
+    if not out_of_time:
+        ending, mend = "when it found no better plan", "Set schedule.gap"
+    return f"The search ended {ending}. A plan up to {gap:.2%} better may exist. {mend} to search longer."
 
 
 def _check(plant: Plant, inputs: Inputs) -> None:
@@ -98,5 +102,5 @@ def _unit_by_unit(plant: Plant, inputs: Inputs, prices: Prices, deadline: float)
 
 
 def run_search(ledger: Ledger, settings: ScheduleSettings, deadline: float) -> Solution:
-    goal = Goal(settings.aimed_gap, settings.accepted_gap, ledger.gross, deadline)
+    goal = Goal(settings.aimed_gap, settings.accepted_gap, ledger.gross, settings.gap is not None, deadline)
     return search(ledger.problem, ledger.curves, ledger.switches, settings.solver, goal)

@@ -108,8 +108,9 @@ class _Step:
             least = least_kw * plant.chps[name].power_efficiency / plant.chps[name].heat_efficiency
             if grid.export_kw is not None and least - net >= _NEAR * grid.export_kw:
                 return "held by the grid's export limit"
-        elif grid.import_kw is not None and (ratio := self.power_per_output(name)):
-            if net + least_kw * ratio >= _NEAR * grid.import_kw:
+        elif grid.import_kw is not None:
+            ratio = self.power_per_output(name)
+            if ratio and net + least_kw * ratio >= _NEAR * grid.import_kw:
                 return "held by the grid's import limit"
         for flow, word, find in (
             ("heat", "preheating", preheat_shares),

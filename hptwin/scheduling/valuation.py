@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hptwin.plant.curves import Floats
-from hptwin.plant.equipment import ELECTRICITY
+from hptwin.plant.equipment import ELECTRICITY, Store
 from hptwin.plant.plant import Plant
 from hptwin.scheduling.limits import curve_points, load_range, preheat_shares, tower_performance
 from hptwin.scheduling.types import Inputs
@@ -44,7 +44,10 @@ def prices_of(plant: Plant, inputs: Inputs) -> Prices:
     cool = _cool_offers(plant, inputs, buy, heat_value)
     cool_value = _displaced(plant, inputs, "cold", cool, _cooling_beyond_heat_pumps(plant, inputs))
     stores = {
-        name: (heat_value if s.side == "hot" else cool_value) / 1000 for name, s in plant.stores.items()
+        name: (heat_value if store.side == "hot" else cool_value)
+        / 1000
+        * _kept_until_used(plant, inputs, store)
+        for name, store in plant.stores.items()
     }
     sales = abs(plant.heat_sales.price_per_mwh) if plant.heat_sales else 0.0
     dearest = max(1.0, sales, *(float(np.abs(offer.per_mwh).max()) for offer in [*heat.values(), *cool]))
@@ -62,6 +65,14 @@ def store_values(plant: Plant, inputs: Inputs) -> dict[str, float]:
 def shortfall_price(plant: Plant, inputs: Inputs) -> float:
     """The penalty on a MWh of unmet demand."""
     return prices_of(plant, inputs).shortfall
+
+
+def _kept_until_used(plant: Plant, inputs: Inputs, store: Store) -> float:
+    """Content waits half as long as a full store lasts. Counting its loss stops a plan from buying ahead."""
+    demand_kw = inputs.frame["heat_demand_kw" if store.side == "hot" else "cool_demand_kw"].mean()
+    demand_kw += plant.heat_sales.max_kw if plant.heat_sales and store.side == "hot" else 0.0
+    steps = np.clip(store.capacity_kwh / max(demand_kw * inputs.hours, 1e-9) / 2, 1, len(inputs.frame))
+    return float((1 - store.loss_per_day) ** (steps * inputs.hours / 24))
 
 
 def _block(kw: Floats, per_mwh: Floats | float) -> Offer:
@@ -96,7 +107,7 @@ def _heat_pump_offer(plant: Plant, inputs: Inputs, name: str, buy: Floats) -> Of
 
 
 def _heat_market(plant: Plant, inputs: Inputs, offers: dict[str, Offer]) -> tuple[list[Offer], Floats]:
-    """Offers cut to what source heat and preheating allow, and the demand. Selling less counts as an offer."""
+    """Offers cut to what source heat and preheating allow, and the demand. Selling less is an offer."""
     demand, market = inputs.frame["heat_demand_kw"].to_numpy(float), dict(offers)
     if sales := plant.heat_sales:
         demand = demand + sales.max_kw

@@ -98,13 +98,14 @@ def as_expr(value: Operand) -> Expr:
 def total(terms: Iterable[Operand]) -> Expr:
     """The row-by-row sum of any number of terms."""
     parts = [as_expr(term) for term in terms] or [as_expr(0.0)]
-    constant = np.sum(np.broadcast_arrays(*(part.constant for part in parts)), axis=0)
-    shapes = [(len(constant), part.columns.shape[1]) for part in parts]
-    return Expr(
-        np.hstack([np.broadcast_to(part.columns, shape) for part, shape in zip(parts, shapes, strict=True)]),
-        np.hstack([np.broadcast_to(p.coefficients, shape) for p, shape in zip(parts, shapes, strict=True)]),
-        constant,
-    )
+    constant = sum((part.constant for part in parts[1:]), parts[0].constant)
+
+    def side_by_side(blocks: list[np.ndarray]) -> np.ndarray:
+        rows = len(constant)
+        return np.concatenate([b if len(b) == rows else b.repeat(rows, axis=0) for b in blocks], axis=1)
+
+    columns, coefficients = [part.columns for part in parts], [part.coefficients for part in parts]
+    return Expr(side_by_side(columns), side_by_side(coefficients), constant)
 
 
 def stack(blocks: Iterable[Operand]) -> Expr:

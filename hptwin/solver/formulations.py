@@ -65,7 +65,7 @@ def curve_hull(problem: Problem, xs: ArrayLike, ys: ArrayLike, on: Operand = 1.0
 def hold_to_curve(problem: Problem, curve: Curve, rows: ArrayLike | slice = slice(None)) -> list[Expr]:
     """Allow only two neighbouring points in these rows, with log2(pieces) binaries each.
 
-    The binaries spell the piece's number in Gray code (Vielma and Nemhauser 2011). For each vector of them
+    The binaries spell the piece's number in Gray code. For each vector of them
     it returns the weight that switches them on, from which a known solution's binaries follow.
     """
     needs = []
@@ -106,7 +106,7 @@ def switching(
     min_down: int = 1,
     run_since: ArrayLike = 0,
 ) -> Expr:
-    """The starts of `on`, with minimum up and down times in steps (Rajan and Takriti 2005).
+    """The starts of `on`, with minimum up and down times in steps.
 
     A run or a pause may be cut short by the horizon's end. Starts before row `run_since[t]` do not bind
     row t, which lets a forced stop end a run.

@@ -31,18 +31,23 @@ class Relaxation:
         self._highs = load(model.relaxed().columns(self.active, np.zeros(len(model.cost))))
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
 
-    def solve(
-        self, lower: Floats, upper: Floats, within: float, needed: np.ndarray | None = None
-    ) -> Solution:
-        """The optimum under these bounds, to a share `within` of its cost. `needed` columns come in at once."""
-        if needed is not None:
-            self._add(needed[~self.active[needed]], upper)
+    def solve_root(self, within: float) -> Solution:
+        """Only with every point in does a failure prove that the problem has no solution."""
+        lower, upper = self.model.lower, self.model.upper
+        try:
+            return self.solve(lower, upper, within, np.empty(0, dtype=int))
+        except SolverError:
+            return self.solve(lower, upper, within, np.flatnonzero(~self.active))
+
+    def solve(self, lower: Floats, upper: Floats, within: float, needed: np.ndarray) -> Solution:
+        """The optimum under these bounds, to a share `within` of its cost. `needed` columns go in first."""
+        self._add(needed[~self.active[needed]], upper)
         count = len(self._order)
         self._highs.changeColsBounds(
             count, np.arange(count, dtype=np.int32), lower[self._order], upper[self._order]
         )
         while True:
-            x, duals = self._run(upper)
+            x, duals = self._run()
             entering, gain = self._price(duals, upper)
             objective = self.model.objective(x)
             if gain <= within * abs(objective) + 1e-9 or not len(entering):
@@ -52,16 +57,13 @@ class Relaxation:
     def reduced_costs(self, duals: Floats) -> Floats:
         return self.model.cost - self._by_column.T @ duals
 
-    def _run(self, upper: Floats) -> tuple[Floats, Floats]:
+    def _run(self) -> tuple[Floats, Floats]:
         self._highs.run()
         status = self._highs.getModelStatus()
         if status == highspy.HighsModelStatus.kOptimal:
             answer, x = self._highs.getSolution(), np.zeros(len(self.active))
             x[self._order] = answer.col_value
             return x, np.array(answer.row_dual)
-        if len(missing := np.flatnonzero(~self.active & (upper > 0))):
-            self._add(missing, upper)
-            return self._run(upper)
         if status == highspy.HighsModelStatus.kInfeasible:
             raise InfeasibleError("HiGHS found the problem infeasible.")
         raise SolverError(f"HiGHS found no solution: {self._highs.modelStatusToString(status)}.")

@@ -6,7 +6,6 @@ apart does branch and bound see the whole problem, with binaries for those rows 
 
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,8 +21,14 @@ from hptwin.solver.solve import find_fault, solve
 
 #: The first plan is always worked out, with at least this much time.
 LEAST_SECONDS = 20.0
-NEAR_NODES = 20
-REACH = 2
+#: The search near the relaxation frees the steps this close to a switch, and has this many nodes and rounds.
+REACH, NEAR_NODES, NEAR_ROUNDS = 2, 20, 3
+#: The nodes in each round of a search of the whole problem that is not patient.
+SHORT_NODES = 100
+#: A problem this small is searched whole even if its gap is already accepted.
+SMALL_COLUMNS = 2000
+#: A gap this wide may hide an avoidable penalty, and is worth all the time there is.
+POOR_GAP = 0.25
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,8 @@ class Goal:
     accepted_gap: float
     #: What the gaps are shares of, for a given solution.
     measure: Callable[[Floats], float]
+    #: Searches the whole problem until the gap or the deadline, and not only while plans get better.
+    patient: bool
     #: On the clock of `time.monotonic`.
     deadline: float
 
@@ -51,36 +58,38 @@ def off_curve(curve: Curve, x: Floats) -> np.ndarray:
     return (curve.on.at(x) > 1 - 1e-5) & (error > 1e-6 * np.abs(curve.ys).max(axis=1))
 
 
+@dataclass(eq=False)
 class _Search:
-    def __init__(
-        self,
-        problem: Problem,
-        curves: Sequence[Curve],
-        switches: Sequence[Expr],
-        solver: SolverName,
-        goal: Goal,
-    ) -> None:
-        self.problem, self.curves, self.switches, self.solver, self.goal = (
-            problem,
-            curves,
-            switches,
-            solver,
-            goal,
-        )
-        self.model = problem.arrays()
-        self.relaxation = Relaxation(self.model, curves)
-        self.root = self.relaxation.solve(self.model.lower, self.model.upper, goal.gap / 20)
+    problem: Problem
+    curves: Sequence[Curve]
+    switches: Sequence[Expr]
+    solver: SolverName
+    goal: Goal
+
+    def __post_init__(self) -> None:
+        self.model = self.problem.arrays()
+        self.relaxation = Relaxation(self.model, self.curves)
+        self.root = self.relaxation.solve_root(self.goal.gap / 20)
         self.bound = self.root.bound
         self.best: Solution | None = None
+        #: The latest optimum of a relaxation of the whole problem.
+        self.last = self.root
+        #: The rows whose curves have binaries, and the weights that switch those on.
+        self.held = np.zeros(len(self.curves[0].columns) if self.curves else 0, dtype=bool)
+        self.needs: list[Expr] = []
         self.warnings: dict[str, None] = {}
 
     def run(self) -> Solution:
+        goal = self.goal
+        self.round_root()
         if self.fractional().any():
             self.search_near_root()
+        if goal.patient:
+            self.search_all(goal.gap, goal.gap)
         else:
-            self.settle(self.root)
-        if not self.has(self.goal.accepted_gap):
-            self.search_all()
+            small = len(self.model.cost) <= SMALL_COLUMNS
+            self.search_all(goal.gap if small else goal.accepted_gap, goal.gap, SHORT_NODES)
+            self.search_all(poor := max(POOR_GAP, goal.accepted_gap), poor)
         if self.best is None:
             self.settle(replace(self.root, x=self.model.lower))  # everything off
         if self.best is None:
@@ -89,14 +98,16 @@ class _Search:
         return replace(self.best, bound=bound, proven=proven, duals=None, warnings=tuple(self.warnings))
 
     def allowance(self, gap: float) -> float:
-        return gap * self.goal.measure((self.best or self.root).x)
+        """A poor plan's penalties must not widen the allowed gap, so the relaxation caps the scale."""
+        return gap * min(self.goal.measure(each.x) for each in (self.best or self.root, self.last))
 
     def has(self, gap: float) -> bool:
         """The solvers' own tolerances leave about a millionth."""
-        return self.best is not None and self.best.objective - self.bound <= self.allowance(gap + 1e-6)
+        best = self.best
+        return best is not None and best.objective - self.bound <= (gap + 1e-6) * self.goal.measure(best.x)
 
     def fractional(self) -> np.ndarray:
-        return self.model.integer & (np.abs(self.root.x - self.root.x.round()) > 1e-6)
+        return self.model.integer & (np.abs(self.root.x - self.root.x.round()) > 1e-8)
 
     def seconds_left(self) -> float:
         left = self.goal.deadline - time.monotonic()
@@ -115,8 +126,8 @@ class _Search:
         x[free] = found.x
         return replace(found, x=x[: len(self.model.cost)])
 
-    def search_near_root(self) -> None:
-        """Keep what the relaxation has decided, except near the steps that it has left undecided."""
+    def neighbourhood(self) -> Arrays:
+        """Keep what the relaxation has decided, except near a switch or a step that it has left open."""
         model, x, free = self.model, self.root.x, self.fractional()
         for switch in self.switches:
             columns = switch.columns[:, 0]
@@ -124,64 +135,93 @@ class _Search:
             free[columns] = maximum_filter1d(free[columns] | edges, 2 * REACH + 1)
         held = model.integer & ~free
         lower, upper = np.where(held, x.round(), model.lower), np.where(held, x.round(), model.upper)
-        upper[~self.relaxation.active] = 0.0
         for curve in self.curves:
             upper[curve.columns[curve.on.at(upper) == 0]] = 0.0
-        limits = Limits(self.seconds_left(), 0.0, self.allowance(self.goal.gap) / 2, NEAR_NODES)
-        with suppress(SolverError):
-            self.settle(self.branch(replace(model, lower=lower, upper=upper), limits))
+        return replace(model, lower=lower, upper=upper)
 
-    def settle(self, found: Solution) -> None:
-        """Keep a solution's integers, and narrow each row that is off its curve until all are on."""
+    def round_root(self) -> None:
+        """To the nearest, and then up, which keeps minimum run times and never leaves too little capacity."""
+        for threshold in (0.5, 1e-8) if self.fractional().any() else (0.5,):
+            if not self.has(self.goal.gap):
+                x = np.where(self.model.integer, np.ceil(self.root.x - threshold) + 0.0, self.root.x)
+                self.settle(replace(self.root, x=x))
+
+    def search_near_root(self) -> None:
+        """Branch and bound with the curve points found so far, again if settling finds much better ones."""
+        near = self.neighbourhood()
+        for _ in range(NEAR_ROUNDS):
+            if self.has(self.goal.gap) or self.seconds_left() <= 0:
+                return
+            model = replace(near, upper=np.where(self.relaxation.active, near.upper, 0.0))
+            allowance = self.allowance(self.goal.gap)
+            try:
+                found = self.branch(model, Limits(self.seconds_left(), 0.0, allowance / 2, NEAR_NODES))
+            except SolverError:
+                return
+            settled = self.settle(found)
+            if found.objective - settled <= allowance:
+                return
+
+    def settle(self, found: Solution) -> float:
+        """Keep a solution's integers, and narrow each row that is off its curve until all are on.
+
+        Returns the objective that this reaches, which is infinite if there is none.
+        """
         model = self.model
         lower = np.where(model.integer, found.x.round(), model.lower)
         upper = np.where(model.integer, found.x.round(), model.upper)
-        exact = not find_fault(model, found.x) and not any(off_curve(c, found.x).any() for c in self.curves)
-        if exact:
+        # A binary that was a millionth, and is now 0, may have let a large unit make a little while off.
+        if not find_fault(model, found.x, 1e-9) and not any(off_curve(c, found.x).any() for c in self.curves):
             self.offer(found)
-        ends = np.empty(0, dtype=int)
-        with suppress(SolverError):
-            while True:
-                linear = self.relaxation.solve(lower, upper, self.goal.gap / 20, ends)
-                ends = np.concatenate([ends[:0], *(_narrow(curve, linear.x, upper) for curve in self.curves)])
-                if not len(ends):
-                    break
-            if not find_fault(model, linear.x):
-                self.offer(replace(linear, x=linear.x.clip(lower, upper), solver=found.solver))
+        needed = np.flatnonzero(found.x)
+        while True:
+            try:
+                linear = self.relaxation.solve(lower, upper, self.goal.gap / 1000, needed)
+            except SolverError:
+                return np.inf
+            needed = np.concatenate([needed[:0], *(_narrow(curve, linear.x, upper) for curve in self.curves)])
+            if not len(needed):
+                self.offer(replace(linear, solver=found.solver))
+                return linear.objective
 
     def offer(self, found: Solution) -> None:
-        if self.best is None or found.objective < self.best.objective:
-            self.best = found
+        objective = self.model.objective(found.x)
+        if (self.best is None or objective < self.best.objective) and not find_fault(self.model, found.x):
+            x = found.x.clip(self.model.lower, self.model.upper)
+            self.best = replace(found, x=x, objective=objective)
 
-    def search_all(self) -> None:
-        """Each round solves a relaxation, so its bound holds. The next adds the rows that left their curves."""
-        held = np.zeros(len(self.curves[0].columns) if self.curves else 0, dtype=bool)
-        needs: list[Expr] = []
-        last = self.root
-        while not self.has(self.goal.accepted_gap) and self.seconds_left() > 0:
-            # Holding one curve moves the fault to its neighbour, so all are held in that step.
-            rows = np.any([held, *(off_curve(curve, last.x) for curve in self.curves)], axis=0) & ~held
-            if last is not self.root and not rows.any():
-                return
-            held |= rows
-            for curve in self.curves if rows.any() else ():
-                needs += hold_to_curve(self.problem, curve, rows)
-            start = self.best and np.concatenate(
-                [self.best.x, *(need.at(self.best.x) > 1e-7 for need in needs)]
-            )
-            limits = Limits(self.seconds_left(), 0.0, 0.9 * self.allowance(self.goal.accepted_gap) + 1e-9)
+    def search_all(self, enough: float, aim: float, nodes: int | None = None) -> None:
+        """Each round solves a relaxation, so its bound holds. The next holds the rows that were off."""
+        if not self.has(enough):
+            self.hold_rows_off_curve()
+        while not self.has(enough) and self.seconds_left() > 0:
+            before = self.best.objective if self.best else np.inf
+            limits = Limits(self.seconds_left(), 0.0, 0.9 * self.allowance(aim) + 1e-9, nodes)
             try:
-                last = self.branch(self.problem.arrays(), limits, start)
-            except InfeasibleError:
-                if self.best is None:
+                self.last = self.branch(self.problem.arrays(), limits, self.start())
+            except SolverError as error:
+                if self.best is None and isinstance(error, InfeasibleError):
                     raise
                 return
-            except SolverError:
+            self.bound = max(self.bound, self.last.bound)
+            gained = self.settle(self.last) < before - self.allowance(enough) - 1e-9
+            refined = self.hold_rows_off_curve()
+            if not gained and not (refined and (self.last.proven or self.best is None)):
                 return
-            self.bound = max(self.bound, last.bound)
-            self.settle(last)
-            if not last.proven:
-                return
+
+    def start(self) -> Floats | None:
+        """The best solution, with values for the binaries that hold curves."""
+        if self.best is None:
+            return None
+        return np.concatenate([self.best.x, *(need.at(self.best.x) > 1e-7 for need in self.needs)])
+
+    def hold_rows_off_curve(self) -> bool:
+        """Holding one curve moves the fault to its neighbour, so all are held in that step."""
+        rows = np.any([self.held, *(off_curve(curve, self.last.x) for curve in self.curves)], 0) & ~self.held
+        self.held |= rows
+        for curve in self.curves if rows.any() else ():
+            self.needs += hold_to_curve(self.problem, curve, rows)
+        return bool(rows.any())
 
 
 def _narrow(curve: Curve, x: Floats, upper: Floats) -> np.ndarray:
@@ -189,10 +229,10 @@ def _narrow(curve: Curve, x: Floats, upper: Floats) -> np.ndarray:
 
     The points above the row's piece go first: less output always leaves a solution, more may not.
     """
-    rows = np.flatnonzero(off_curve(curve, x))
-    columns, points = curve.columns[rows], np.arange(curve.columns.shape[1])
-    open_ = upper[columns] > 0
-    low, high = open_.argmax(axis=1), points[-1] - open_[:, ::-1].argmax(axis=1)
+    open_, points = upper[curve.columns] > 0, np.arange(curve.columns.shape[1])
+    rows = np.flatnonzero(off_curve(curve, x) & (open_.sum(axis=1) > 2))
+    columns = curve.columns[rows]
+    low, high = open_[rows].argmax(axis=1), points[-1] - open_[rows, ::-1].argmax(axis=1)
     piece = piece_at(curve.xs, curve.x.at(x)[:, None])[rows, 0].clip(low, high - 1)
     low, high = np.where(piece + 1 < high, low, (low + high) // 2), piece + 1
     upper[columns[(points < low[:, None]) | (points > high[:, None])]] = 0.0

@@ -52,17 +52,17 @@ def _checked_answer(model: Arrays, solver: SolverName, limits: Limits, start: Fl
     return replace(solution, x=x + 0.0)  # adding zero turns -0.0 into 0.0
 
 
-def find_fault(model: Arrays, x: Floats) -> str | None:
+def find_fault(model: Arrays, x: Floats, tolerance: float = TOLERANCE) -> str | None:
     """What is wrong with `x` as a solution, if anything."""
     if not np.isfinite(x).all():
         return "is not a number"
-    if (np.abs(x - x.round())[model.integer] > TOLERANCE).any():
+    if (np.abs(x - x.round())[model.integer] > tolerance).any():
         return "is fractional where it must be whole"
     size = np.maximum(np.abs(x), 1.0)
-    if (np.maximum(model.lower - x, x - model.upper) > TOLERANCE * size).any():
+    if (np.maximum(model.lower - x, x - model.upper) > tolerance * size).any():
         return "breaks a bound"
     rows = model.matrix @ x
     excess = np.maximum(model.row_lower - rows, rows - model.row_upper)
-    if (excess > TOLERANCE * np.maximum(abs(model.matrix) @ size, 1.0)).any():
+    if (excess > tolerance * np.maximum(abs(model.matrix) @ size, 1.0)).any():
         return "breaks a constraint"
     return None

@@ -78,8 +78,8 @@ def _finish_carried_run(ledger: Ledger, name: str, on: Expr, available: Flags) -
         Concession(
             cut,
             lambda missed: (
-                f"{name} stops on {ledger.when(missed.nonzero()[0][0])}, before its minimum run time is over, "
-                "as the plant cannot take its minimum load."
+                f"{name} stops on {ledger.when(missed.nonzero()[0][0])}, before its minimum run time is "
+                "over, as the plant cannot take its minimum load."
             ),
         )
     )

@@ -9,7 +9,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hptwin.plant.plant import Plant
-from hptwin.scheduling.limits import load_range
 from hptwin.scheduling.types import Inputs
 from hptwin.scheduling.valuation import Prices
 from hptwin.solver.expression import Expr, Floats, Operand, as_expr
@@ -62,12 +61,8 @@ class Ledger:
     @cached_property
     def scale_kw(self) -> float:
         """The size of the plant's flows. Variables are multiples of it, to suit the solvers' tolerances."""
-        demand = self.inputs.frame[["heat_demand_kw", "cool_demand_kw"]].to_numpy().max()
+        demand = max(self.inputs.frame[f"{side}_demand_kw"].to_numpy().max() for side in ("heat", "cool"))
         return max(float(demand), self.plant.heat_sales.max_kw if self.plant.heat_sales else 0.0, 10.0)
-
-    @cached_property
-    def capacity_kw(self) -> float:
-        return sum(float(load_range(self.plant, self.inputs, name)[1].max()) for name in self.plant.units)
 
     def amount(self, upper: ArrayLike = np.inf, lower: ArrayLike = 0.0, count: int | None = None) -> Expr:
         """A flow in kW, or an energy in kWh, for each step."""

@@ -9,8 +9,8 @@ from hptwin.solver.expression import Expr, Floats
 
 #: A target's penalty as a share of the shortfall price: demand comes first, then targets, then cost.
 TARGET_SHARE = 0.1
-#: The share of its value that stored energy must gain or lose to move the end level from the usual one.
-INDIFFERENCE = 0.01
+#: Breaks a tie between end levels, as a share of the stored energy's value.
+TIE_BREAK = 1e-6
 
 
 def add_store(ledger: Ledger, name: str) -> None:
@@ -76,8 +76,8 @@ def _reach_end_level(ledger: Ledger, name: str, last: Expr, share: float) -> Non
 
 
 def _value_end(ledger: Ledger, name: str, last: Expr, first: float) -> None:
-    """What is left is worth what it will displace. Where that decides nothing, the store ends as usual."""
-    store, value = ledger.plant.stores[name], ledger.prices.stores[name]
+    """What is left is worth what it will displace. On a tie the store ends where it began."""
+    value = ledger.prices.stores[name]
     over, under = ledger.amount(count=1), ledger.amount(count=1)
-    ledger.problem.add(last == store.start_level * store.capacity_kwh + over - under)
-    ledger.deplete(value * (first - last) + INDIFFERENCE * value * (over + under))
+    ledger.problem.add(last == first + over - under)
+    ledger.deplete(value * (under - over) + TIE_BREAK * value * (over + under))
