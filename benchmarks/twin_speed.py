@@ -48,7 +48,10 @@ def powell_around_simulate_fmu(fmu: Path, day: pd.DataFrame, *, reuse: bool) -> 
     """With `reuse` the FMU is unpacked and instantiated once, as FMPy's own examples advise for loops."""
     inputs, options = day.drop(columns="evaporation_bar").to_records(), {}
     if reuse:
-        folder, description = extract(str(fmu), fmu.with_suffix("")), read_model_description(str(fmu))
+        folder, description = (
+            extract(str(fmu), tempfile.mkdtemp(dir=fmu.parent)),
+            read_model_description(str(fmu)),
+        )
         options = {"model_description": description, "fmu_instance": instantiate_fmu(folder, description)}
 
     def objective(x: np.ndarray) -> float:
@@ -71,7 +74,9 @@ def powell_around_simulate_fmu(fmu: Path, day: pd.DataFrame, *, reuse: bool) -> 
 def aixcalibuha(python: str, fmu: Path, day: pd.DataFrame) -> tuple[float, float]:
     day.to_csv(fmu.with_suffix(".csv"))
     command = [python, str(Path(__file__).with_name("twin_aixcalibuha.py")), str(fmu)]
-    done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True)
+    done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr)
     return json.loads(done.stdout.splitlines()[-1])
 
 
@@ -101,7 +106,7 @@ def main() -> None:
         results = {
             "hptwin, the fit": timed(lambda: fit(last), 7),
             "hptwin, with sensor checks and efficiency": timed(lambda: night(last), 7),
-            "hptwin, the fit on ten days": timed(lambda: fit(log), 3),
+            "hptwin, the fit on ten days": timed(lambda: fit(log), 7),
             "Powell around simulate_fmu": timed(lambda: powell_around_simulate_fmu(fmu, day, reuse=False), 2),
             "the same, with one instance": timed(lambda: powell_around_simulate_fmu(fmu, day, reuse=True), 2),
         }

@@ -79,11 +79,8 @@ def _show(name: str, result: dict[str, Any]) -> None:
         print(textwrap.fill(text, 100, initial_indent=f"  {label:<12}", subsequent_indent=" " * 14))
     points = result["cop_map"]
     shown = [points[i] for i in sorted({round(k * (len(points) - 1) / 7) for k in range(8)})]
-    print(
-        f"  {'heat, kW':<12}"
-        + "".join(f"{point['heat_kw']:<9,.{int(point['heat_kw'] < 100)}f}" for point in shown)
-    )
-    print(f"  {'COP':<12}" + "".join(f"{point['cop']:<9.2f}" for point in shown))
+    for label, key, digits in (("heat, kW", "heat_kw", int(points[-1]["heat_kw"] < 100)), ("COP", "cop", 2)):
+        print(f"  {label:<12}" + "".join(f"{point[key]:<9,.{digits}f}" for point in shown).rstrip())
 
 
 def command(
@@ -109,7 +106,7 @@ def command(
     found = calibrate_now(
         loaded, [name for name, unit in loaded.heat_pumps.items() if not unit.cop_table], when
     )
-    results = {
+    results: dict[str, dict[str, Any]] = {
         name: _result(loaded, name, found.get(name)) | {"simulated": loaded.simulated}
         for name in loaded.heat_pumps
     }

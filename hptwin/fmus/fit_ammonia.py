@@ -11,7 +11,7 @@ from CoolProp.CoolProp import PropsSI, get_global_param_string
 from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 HEADER = Path(__file__).parent / "source" / "ammonia_fits.h"
 KELVIN = 273.15
 LOWEST_C, HIGHEST_C = -60.0, 115.0

@@ -81,14 +81,16 @@ def _trim(found: Calibration, twin: Twin, unit: HeatPump, log: pd.DataFrame) -> 
     basis = "in the acceptance test" if tested else "the rated COP implies"
     text = f"by the logged heat and power the compressors are {abs(change):.0%} "
     text += f"{'more' if change > 0 else 'less'} efficient than {basis}"
-    if abs(change) > BELIEVED[tested] or result.nrmse["cop"] > 0.1:
-        error = float(np.median(measured["cop"] / simulate({})["cop"])) - 1
+    if abs(change) > BELIEVED[tested] or not result.nrmse.get("cop", np.nan) <= 0.1:
+        error = float(np.median(measured["cop"] / np.maximum(simulate({})["cop"], 1))) - 1
         return found.warned(
             f"the logged COP differs by {error:+.0%} from the twin's, too much or too unevenly for the "
             "map to follow it. Check the power and flow meters and their units."
         )
     found = replace(found, parameters=found.parameters | result.values)
-    return found.warned(f"{text}. The map follows the log.") if abs(change) > REMARKED[tested] else found
+    # Where the fouling is not known, it is the likelier cause.
+    remarked = abs(change) > REMARKED[tested] and found.last_good is not None
+    return found.warned(f"{text}. The map follows the log.") if remarked else found
 
 
 def _top_speed(twin: Twin, unit: HeatPump, log: pd.DataFrame) -> float:

@@ -16,7 +16,7 @@ LEAST_HOURS, LEAST_ROWS = 3.0, 3
 #: The paper's fits have 2.2 to 4.1 %.
 WORST_NRMSE = 0.05
 #: The offset of the pressure, as a share, that errors of the model may cause, with and without a test.
-OFFSET_SHARE = {True: 0.025, False: 0.08}
+OFFSET_SHARE = {True: 0.015, False: 0.08}
 #: Fouling does not move the pressure by this share within a day.
 TREND_SHARE = 0.025
 #: A change of fouling that costs this share of COP must show in the power.
@@ -63,11 +63,12 @@ def _after_cleaning(window: Window, fit: FoulingFit) -> Recording | None:
     residual = np.full(len(window.scored), np.nan)
     residual[window.scored] = window.measured / window.simulated(fit.fouling_k_per_kw) - 1
     rises = {}
-    for row in np.flatnonzero(window.recording.seconds == 0):
+    for row in np.flatnonzero(window.recording.seconds == 0).tolist():
         if window.scored[:row].any() and window.scored[row:].any():
-            rises[int(row)] = np.nanmean(residual[row:]) - np.nanmean(residual[:row])
-    row = max(rises, key=rises.__getitem__, default=None)
-    return window.recording.since(row) if row is not None and rises[row] > TREND_SHARE / 2 else None
+            rises[row] = np.nanmean(residual[row:]) - np.nanmean(residual[:row])
+    if max(rises.values(), default=0.0) > TREND_SHARE / 2:
+        return window.recording.since(max(rises, key=rises.__getitem__))
+    return None
 
 
 def _offset_and_trend(window: Window, fouling: float) -> tuple[float, float, float]:
@@ -136,7 +137,7 @@ def _unconfirmed_jump(window: Window, fouling: float, last: Measurement | None) 
 def _judge(window: Window, fit: FoulingFit, last: Measurement | None, tested: bool) -> Verdict:
     level, clean = float(window.measured.mean()), float(window.simulated(0.0).mean())
     offset, trend, fouling = _offset_and_trend(window, fit.fouling_k_per_kw)
-    allowed = OFFSET_SHARE[tested] * clean + 0.1 * max(clean - float(window.simulated(fouling).mean()), 0.0)
+    allowed = OFFSET_SHARE[tested] * clean + 0.05 * max(clean - float(window.simulated(fouling).mean()), 0.0)
     if abs(trend) > max(TREND_SHARE * level, abs(offset) / 2):
         text = (
             f"{_SENSOR} seems to drift: within a day it moved by {trend:+.2f} bar more than the load explains"

@@ -50,7 +50,8 @@ class _Problem:
 
     def __init__(self, simulate: Callable[[dict[str, float]], Columns], measured: Columns) -> None:
         self.simulate = simulate
-        self.known = {name: np.isfinite(values) for name, values in measured.items()}
+        # Every target is a positive quantity, so anything else is a dead sensor.
+        self.known = {name: np.isfinite(values) & (values > 0) for name, values in measured.items()}
         self.measured = {name: measured[name][known] for name, known in self.known.items() if known.any()}
 
     def errors(self, unknowns: Sequence[Unknown], x: Floats) -> dict[str, Floats]:

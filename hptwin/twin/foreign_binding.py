@@ -83,7 +83,7 @@ def _interface(settings: Fmu, description: Any, where: str) -> str:
 
     offered = {"co-simulation": description.coSimulation, "model-exchange": description.modelExchange}
     offered = {name: interface for name, interface in offered.items() if interface is not None}
-    chosen = settings.interface or next(iter(offered), "co-simulation")
+    chosen = settings.interface or [*offered, "co-simulation"][0]
     if chosen not in offered:
         others = " and ".join(offered) or "neither co-simulation nor model exchange"
         raise InputError(f"{where}.interface: {settings.path} has no {chosen} interface. It offers {others}.")

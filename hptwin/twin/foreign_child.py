@@ -59,7 +59,7 @@ def main() -> None:
     # A hung FMU must not outlive a parent that was killed.
     threading.Thread(target=_exit_after, args=(float(seconds) + 5,), daemon=True).start()
     runner = Runner(path, folder, fmi_type)
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         request = pickle.load(sys.stdin.buffer)
         try:
             answer: np.ndarray | str = runner.simulate(*request)

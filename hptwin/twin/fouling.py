@@ -9,11 +9,14 @@ from scipy.optimize import minimize
 from hptwin.plant.curves import Floats
 from hptwin.plant.water import KWH_PER_M3_K
 from hptwin.twin.fitting import nrmse
-from hptwin.twin.model import FOULING, Columns, Model, Twin
+from hptwin.twin.model import FOULING, Columns, Model, Twin, settle
 from hptwin.twin.recording import Recording, inputs_of, seconds_of
 
 #: The search moves in kelvin of lost evaporation temperature, so that it suits a unit of any size.
-_TOLERANCE = {"xtol": 1e-3, "ftol": 1e-4}
+_POWELL = {"xtol": 1e-3, "ftol": 1e-2, "direc": [[0.02]]}
+_RESOLUTION_K = 0.001
+#: A long window gets its start from this many of its last rows.
+_PILOT_ROWS = 1440
 _MOST_K = 50.0
 #: Standard errors that no amount of data removes: of the source's thermometer against the pressure sensor,
 #: and of the cooling as a share.
@@ -60,8 +63,13 @@ class Window:
         self.most = _MOST_K / self.cooling_kw
         self._runs: dict[float, Columns] = {}
 
+    def nearest(self, fouling: float) -> float:
+        """The nearest value within the bounds that differs enough from others to be worth a run."""
+        resolution = _RESOLUTION_K / self.cooling_kw
+        return round(min(max(fouling, self.least), self.most) / resolution) * resolution
+
     def outputs(self, fouling: float) -> Columns:
-        fouling = min(max(fouling, self.least), self.most)
+        fouling = self.nearest(fouling)
         if fouling not in self._runs:
             self._runs[fouling] = self.model.having({FOULING: fouling}).run(self.inputs, self.seconds)
         return self._runs[fouling]
@@ -77,10 +85,10 @@ class Window:
     def clean_k_per_kw(self) -> float:
         """The clean evaporator's resistance: its log-mean temperature difference over its cooling."""
         glide_k, approach_k = float(self.glide_k.mean()), _USUAL_APPROACH_K
-        if "evaporation_c" in (clean := self.outputs(0.0)):
-            approach_k = max(
-                float(np.mean((clean["source_out_c"] - clean["evaporation_c"])[self.scored])), 0.01
-            )
+        if isinstance(self.model, Twin):
+            mean = {name: values[self.scored].mean(keepdims=True) for name, values in self.inputs.items()}
+            clean = settle(self.model.having({FOULING: 0.0}), mean)
+            approach_k = max(float(clean["source_out_c"][0] - clean["evaporation_c"][0]), 0.01)
         return glide_k / float(np.log1p(glide_k / approach_k)) / self.cooling_kw
 
     def blocks(self, values: Floats, seconds: float) -> Floats:
@@ -91,6 +99,14 @@ class Window:
         return (np.bincount(block, values) / counts)[counts >= np.median(counts) / 2]
 
 
+def _closer(window: Window, start: float) -> float:
+    """One Gauss-Newton step. Pressure is nearly linear in fouling, so this spares Powell most of its runs."""
+    start = window.nearest(max(start, 0.0))
+    slope = window.sensitivity(start)
+    step = np.sum(slope * (window.measured - window.simulated(start))) / max(np.sum(slope**2), 1e-12)
+    return window.nearest(max(start + float(np.nan_to_num(step)), 0.0))
+
+
 def _search(window: Window, start: float) -> float:
     def objective(kelvin: Floats) -> float:
         fouling = float(kelvin[0]) / window.cooling_kw
@@ -98,9 +114,13 @@ def _search(window: Window, start: float) -> float:
         return float(np.nan_to_num(nrmse(window.simulated(fouling), window.measured), nan=10.0)) + beyond
 
     # Powell's bounded search would ignore the start, so the bounds are a penalty.
-    first = [min(max(start, 0.0), window.most) * window.cooling_kw]
-    found = minimize(objective, first, method="Powell", options=_TOLERANCE | {"direc": [[0.25]]})
-    return min(max(float(found.x[0]) / window.cooling_kw, window.least), window.most)
+    pilot, rows = window, np.flatnonzero(window.scored)
+    if len(rows) > 2 * _PILOT_ROWS:
+        pilot = Window(window.model, window.recording.since(rows[-_PILOT_ROWS]))
+    first = [_closer(pilot, _closer(pilot, start)) * window.cooling_kw]
+    return window.nearest(
+        float(minimize(objective, first, method="Powell", options=_POWELL).x[0]) / window.cooling_kw
+    )
 
 
 def fit_window(window: Window, start: float = 0.0, *, tested: bool = True) -> FoulingFit:

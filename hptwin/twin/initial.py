@@ -79,7 +79,7 @@ def _reads_gauge(model: Model, points: pd.DataFrame, steady: Sequence[Unknown]) 
     """Whether evaporation fails to approach the source's temperature at low load, unless 1 bar is added."""
     measured = points["evaporation_bar"].to_numpy()
     scale = [unknown for unknown in steady if unknown.name == "cf_evaporator"]
-    if not scale or np.isnan(measured).any() or points["heat_kw"].max() < 1.5 * points["heat_kw"].min():
+    if not scale or not (measured > 0).all() or points["heat_kw"].max() < 1.5 * points["heat_kw"].min():
         return False
     errors = []
     for frame in (points, _as_absolute(points)):
@@ -103,6 +103,8 @@ def calibrate_initial(
     With `dynamic` None, those that the plateaus leave open get the second try.
     """
     test, unused = complete(test), "so the model is used as the rated point sizes it."
+    if test.empty:
+        return Initial(key, warnings=(f"the acceptance test has no rows before this run, {unused}",))
     if missing := absent(test, DRIVERS):
         return Initial(key, warnings=(f"the acceptance test has no {' or '.join(missing)}, {unused}",))
     points, warnings = record(test, unit).steady_points(), []

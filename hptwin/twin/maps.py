@@ -100,9 +100,9 @@ def _twin_map(
     grid = at.source_in_c + GRID_K * np.unique([np.floor(places), np.ceil(places)])
     capacity_kw = capacity_by_speed(twin, at, grid, unit.heat_kw, _top_speed(unit, calibration, twin))
     heat_kw, cop = sweep(twin, at, grid, capacity_kw, unit.min_load)
-    failed = ~(cop >= 1).all(axis=1, keepdims=True)
-    heat_kw, cop, rmse = _cut(heat_kw, np.where(failed, 1.0, cop), pieces)
-    idle = (_between(grid, failed[:, 0] * 1.0, source_c) > 0) | (source_c < COLDEST_C + glide)
+    failed = np.where((cop >= 1).all(axis=1), 0.0, 1.0)
+    heat_kw, cop, rmse = _cut(heat_kw, np.where(failed[:, None], 1.0, cop), pieces)
+    idle = (_between(grid, failed, source_c) > 0) | (source_c < COLDEST_C + glide)
     curves = CopCurves(_between(grid, heat_kw, source_c) * ~idle[:, None], _between(grid, cop, source_c))
     if not idle.any():
         return CopMap(curves, rmse)

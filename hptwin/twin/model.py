@@ -51,9 +51,17 @@ def _instance() -> Any:
     """The process's one instance, which every run resets."""
     from fmpy.fmi2 import FMU2Slave
 
-    from hptwin.fmus.build import MODEL, build
+    from hptwin.fmus.build import LIBRARY, MODEL, build
 
     built = build()
+    try:
+        # FMPy changes the working folder while it loads, and leaves it changed if that fails.
+        ctypes.CDLL(str(built.folder / LIBRARY))
+    except OSError as error:
+        raise HptwinError(
+            f"The compiled twin cannot be loaded: {error}. Delete {built.folder}, or set HPTWIN_CACHE to a "
+            "folder from which programs may run."
+        ) from None
     fmu = FMU2Slave(guid=built.guid, unzipDirectory=str(built.folder), modelIdentifier=MODEL)
     fmu.instantiate()
     fmu.dll.hptwinRun.argtypes = [ctypes.c_void_p, ctypes.c_size_t, *[ctypes.c_void_p] * 3]

@@ -11,7 +11,7 @@ from hptwin.twin.calibration import Conditions
 from hptwin.twin.model import Columns, Model, settle
 
 LOADS = 13
-#: At least this share of a compressor's power reaches the sink.
+#: Unless a model says otherwise, at least this share of its power reaches the sink.
 _LEAST_POWER_TO_HEAT = 0.75
 
 
@@ -39,7 +39,10 @@ def hold(model: Model, at: Conditions, source_in_c: Floats, heat_kw: Floats) -> 
         if not (np.abs(reached / heat_kw - 1) > tolerance).any():
             break
         # More source flow than the energy balance allows would flatter a model that is at its limit.
-        most = heat_kw * np.maximum(1 - _LEAST_POWER_TO_HEAT * outputs["power_kw"] / reached, 0.05)
+        to_heat_kw = np.minimum(
+            _LEAST_POWER_TO_HEAT * outputs["power_kw"], reached - outputs.get("cooling_kw", 0.0)
+        )
+        most = heat_kw * np.maximum(1 - to_heat_kw / reached, 0.05)
         cooling_kw = np.fmin(np.where(np.isnan(reached), cooling_kw, cooling_kw * heat_kw / reached), most)
     return outputs
 

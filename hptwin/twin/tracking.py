@@ -19,6 +19,8 @@ from hptwin.twin.recording import is_running
 DAY = pd.Timedelta(days=1)
 #: After a sensor has drifted, an earlier day must be this far from suspicion to be trusted.
 _CLEAR_OF_DRIFT = 0.3
+#: No unit runs with its sink this far from the rated temperatures.
+_MOST_SINK_K = 35.0
 _KNOWN: dict[str, Initial] = {}
 
 
@@ -48,6 +50,13 @@ def last_running_day(log: pd.DataFrame, unit: HeatPump, days: int = 1) -> pd.Dat
     )
 
 
+def _plausible(means: dict[str, float], rated: Conditions) -> bool:
+    """A dead thermometer must not decide where the map is drawn."""
+    glides = means["source_in_c"] - means["source_out_c"], means["sink_out_c"] - means["sink_in_c"]
+    sink_k = max(abs(means[name] - getattr(rated, name)) for name in ("sink_in_c", "sink_out_c"))
+    return all(glide > 0.1 for glide in glides) and glides[0] < 50 and sink_k < _MOST_SINK_K
+
+
 def conditions_of(log: pd.DataFrame | None, unit: HeatPump, previous: Calibration | None) -> Conditions:
     """The mean temperatures of the last day of running; failing that the last ones, or the rated ones."""
     usual = rated_conditions(unit)
@@ -55,12 +64,9 @@ def conditions_of(log: pd.DataFrame | None, unit: HeatPump, previous: Calibratio
         day = last_running_day(log, unit)
         day = day[is_running(day, unit)]
         means = {name: float(value) for name, value in day.mean().items() if name in vars(usual)}
-        if (
-            means["source_in_c"] - means["source_out_c"] > 0.1
-            and means["sink_out_c"] - means["sink_in_c"] > 0.1
-        ):
+        if _plausible(means, usual):
             middle = means.pop("intermediate_bar")
-            return Conditions(**means, intermediate_bar=middle if np.isfinite(middle) else None)  # type: ignore[arg-type]
+            return Conditions(**means, intermediate_bar=middle if np.isfinite(middle) else None)
     if unit.log and previous and previous.conditions and previous.kind in ("twin", "fmu"):
         return previous.conditions
     return usual

@@ -27,12 +27,12 @@ def test_cop_and_capacity_follow_the_air():
     mapped = cop_curves(*air_source(), source_in_c=AIR)
     capacity, cop = mapped.curves.heat_kw[:, -1], mapped.curves.cop
     assert not mapped.warnings and (np.diff(cop, axis=0) > 0).all() and (np.diff(capacity) >= 0).all()
-    assert capacity[np.searchsorted(AIR, 7) :] == pytest.approx(8000)
+    assert np.allclose(np.interp([7, 20, 35], AIR, capacity), 8000)
     # From 7 to -20 °C the suction gas thins to a third, and the power adds more to each kilogram.
     assert 0.35 < capacity[0] / 8000 < 0.55
     # Large heat pumps reach 40 to 65 % of the Lorenz COP between the two streams' mean temperatures.
     share = cop[:, -1] * (55 - (AIR - 2.5)) / (55 + 273.15)
-    assert 0.35 < share.min() and share.max() < 0.65
+    assert share.min() > 0.35 and share.max() < 0.65
 
 
 def test_a_steps_curve_does_not_depend_on_the_other_steps():

@@ -33,6 +33,7 @@ def rated(source, sink, cop, heat_kw=1000):
         ((12, 10), (30, 35), 6.5, 300),
         ((55, 35), (90, 95), 3.5, 40000),
         ((30, 20), (10, 60), 6.0, 1000),
+        ((0, -4), (40, 85), 1.4, 1000),
     ],
 )
 def test_the_twin_sizes_itself_to_its_rated_point(source, sink, cop, heat_kw):

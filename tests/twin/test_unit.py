@@ -9,6 +9,7 @@ import pytest
 from hptwin.errors import InputError
 from hptwin.twin import builtin, tracking
 from hptwin.twin.maps import cop_curves
+from hptwin.twin.recording import DRIVERS, PRESSURES
 from hptwin.twin.unit import Calibration, calibrate_unit
 from tests.twin.machine import AT, Machine, map_error, random_machine
 
@@ -88,6 +89,16 @@ def test_a_fixed_fouling_changes_the_map_and_is_not_undone_by_the_log():
     assert (found.status, found.fouling_k_per_kw) == ("fixed", 4e-3)
     # The log's own map is 3 to 10 % higher. Its light fouling says little about high speeds.
     assert map_error(cop_curves(unit, found).curves, *MACHINE.true_map(log, 4e-3)) < 0.03
+
+
+@pytest.mark.parametrize("column", [*DRIVERS, "power_kw", *PRESSURES])
+@pytest.mark.parametrize("value", [0.0, 150.0])
+def test_one_dead_sensor_never_spoils_the_map_silently(column, value):
+    log = MACHINE.log(2e-3, step="15min")
+    found = calibrated(log.assign(**{column: value}))
+    curves = cop_curves(MACHINE.unit(), found).curves
+    assert found.warnings or map_error(curves, *MACHINE.true_map(log, 2e-3)) < 0.02
+    assert curves.heat_kw[0, -1] > 500 and json.dumps(found.to_dict(), allow_nan=False)
 
 
 def test_rows_after_the_run_change_nothing():

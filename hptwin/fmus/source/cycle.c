@@ -189,7 +189,7 @@ static double take_step(Cycle *cycle, const Boundary *at, double seconds) {
 
     double shaft_kw = s->low_kg_s * low_work + s->high_kg_s * high_work;
     double fixed_kw = v->fixed_loss * v->rated_heat_kw / v->rated_cop * fmin(load / FLOW_SWITCH, 1);
-    v->power_kw = shaft_kw / v->drive_efficiency + fixed_kw;
+    v->power_kw = shaft_kw / cycle->design.drive + fixed_kw;
     v->loss_kw = v->power_kw - shaft_kw;
     v->isentropic_efficiency = efficiency;
     return moved;

@@ -6,7 +6,8 @@
 
 /* What follows from the rated point. Conductances and heat capacity flows are in kW/K. */
 typedef struct {
-    double source_flow, sink_flow, cooling_kw, low_kg_s, low_m3_s, high_m3_s, efficiency;
+    double source_flow, sink_flow, cooling_kw, low_kg_s, low_m3_s, high_m3_s;
+    double efficiency, drive; /* isentropic, and of all that lies between the meter and the shafts */
     double evaporator, desuperheater, condenser, subcooler;
 } Design;
 
