@@ -30,6 +30,7 @@ def measure(title: str, settings: dict[str, Any]) -> float:
                 **point
             )
         )
+    print(*(f"  warning: {warning}\n" for warning in summary["warnings"]), sep="", end="")
     return cpu
 
 

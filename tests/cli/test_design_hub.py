@@ -1,8 +1,10 @@
 import json
+from datetime import date
 
 import pandas as pd
 import pytest
 
+from hptwin.flows.replay import run_backfill
 from hptwin.plant.plant import load_plant
 from tests.design.studies import EXAMPLES, hourly
 
@@ -57,3 +59,19 @@ def test_a_file_in_megawatts_needs_air_or_a_climate(cli, study, tmp_path):
     assert "has no air temperature. It is simulated" in cli(*arguments).err
     steps = pd.read_excel(tmp_path / "out" / "design.xlsx", "Operation")
     assert (set(steps.heat_demand_kw), set(steps.cool_demand_kw)) == ({1000}, {500})
+
+
+@pytest.mark.slow
+def test_backfill_operates_the_plant_at_the_study_s_own_cost(cli, study, tmp_path):
+    # Without the peak price of gas, which a plant file lacks, both solve the same hourly problem.
+    text = study.read_text("utf-8").replace("12.149", "0").replace('"3d"', '"10d"')
+    study.write_text(text, "utf-8")
+    assert cli("design", "hub", study, "--out", tmp_path).code == 0
+    run_backfill(load_plant(tmp_path), date(2025, 1, 5), date(2025, 1, 5), tmp_path / "replay")
+    replay = json.loads((tmp_path / "replay" / "summary.json").read_text("utf-8"))
+    day = pd.read_excel(tmp_path / "design.xlsx", "Operation", index_col=0)["2025-01-05 22:00":][:24].sum()
+    gas_kwh = -day.filter(regex="_gas_kw").sum()
+    cost = (28.24 * gas_kwh + 145.06 * day.power_bought_kw - 64.42 * day.power_sold_kw) / 1000
+    assert load_plant(tmp_path).heat_pumps
+    assert (replay["unmet_heat_kwh"], replay["failed_nights"]) == (0, [])
+    assert replay["hindsight_cost"] == pytest.approx(cost, rel=0.01)
