@@ -59,14 +59,19 @@ def main(command: str, case: str = "billund", first: str = "2025-06-01", last: s
         ours = measure(["-m", "hptwin", command, *nights, "--out", str(out)], folder / "ours")
         stored = sum(file.stat().st_size for file in (folder / "ours" / "HPTWIN_HOME").glob("*.*")) / 1e6
     print(f"empty Prefect flow: {peer}\nhptwin {command}: {ours}; store {stored:.1f} MB")
-    print(f"ratios: time {ours.seconds / peer.seconds:.1f}, memory {max(ours.megabytes) / max(peer.megabytes):.1f}")
+    print(
+        f"ratios: time {ours.seconds / peer.seconds:.1f}, memory {max(ours.megabytes) / max(peer.megabytes):.1f}"
+    )
     if nights:
         fifth = len(ours.megabytes) // 5
         middles = [sorted(ours.megabytes[part * fifth :][:fifth])[fifth // 2] for part in range(5)]
         print("median memory in each fifth of the run, MB:", *(f"{size:.0f}" for size in middles))
         summary = json.loads((out / "summary.json").read_text())
         costs = ("cost", "baseline_cost", "hindsight_cost", "saving_share", "captured_share")
-        print(*(f"{key}: {summary[key]}" for key in ("nights", "failed_nights", "unmet_heat_kwh", *costs)), sep="\n")
+        print(
+            *(f"{key}: {summary[key]}" for key in ("nights", "failed_nights", "unmet_heat_kwh", *costs)),
+            sep="\n",
+        )
 
 
 if __name__ == "__main__":

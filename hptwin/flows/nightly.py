@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 from prefect import flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact
-from prefect.runtime import flow_run
 
 from hptwin.flows.night import publish_night
 from hptwin.flows.secrets import load_block
@@ -23,15 +22,12 @@ def nightly(plant: str, at: str | None = None, out: str | None = None) -> dict[s
 
     Args:
         plant: The path of the plant file.
-        at: Use only what was known at this time. Default: when the run was due.
+        at: Use only what was known at this time. Default: now.
         out: A folder to write the schedule, summary, report and workbook to.
     """
     set_block_loader(load_block)
     loaded = load_plant(plant)
-    # A run that starts a moment late must not slip to the next step.
-    due = pd.Timestamp(flow_run.scheduled_start_time).tz_convert("UTC").floor("s")
-    now = pd.Timestamp.now("UTC").floor("s")
-    moment = parse_time(at, loaded.timezone) if at else due if now - due < loaded.schedule.step else now
+    moment = parse_time(at, loaded.timezone) if at else pd.Timestamp.now("UTC").floor("s")
     night, summary = publish_night(loaded, moment, Path(out) if out else None, as_task)
     for warning in summary["warnings"]:
         get_run_logger().warning("%s", warning)

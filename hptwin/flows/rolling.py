@@ -39,6 +39,8 @@ def review_plan(
     """Settle a plan from its start to `until`, on what was known at `known_at`."""
     index, steps = planned.index, (until - planned.index[0]) // planned.step
     frame, errors, measured = planned.frame.copy(), {}, 1.0
+    # The hour in progress cannot have been measured yet, which is no gap.
+    due = max(1, min(steps, (known_at.floor("h") - index[0]) // planned.step))
 
     def came(signal: str) -> pd.Series:
         reading = read_signal(
@@ -54,16 +56,16 @@ def review_plan(
         if not (miss := (frame[column] - values)[judged].dropna()).empty:
             figures = np.sqrt((miss**2).mean()), miss.abs().mean(), values[miss.index].mean()
             errors[signal] = dict(zip(("rmse", "mae", "mean"), map(float, figures), strict=True))
-        measured = min(measured, float(values.iloc[:steps].notna().mean()))
+        measured = min(measured, float(values.iloc[:due].notna().mean()))
         frame[column] = values.fillna(frame[column])
         if signal != "spot_price":  # hindsight needs no reserve against its own forecast
             frame[column] = frame[column.replace("_kw", "_p90_kw")] = frame[column].clip(lower=0)
     actual = replace(planned, frame=frame)
     settlement, ran = settle(plant, schedule, store_values, actual, steps, previous)
-    period, warnings = first_steps(actual, steps), []
+    period, warnings = first_steps(actual, due), []
     metered = None
     if "power_meter" in plant.signals:
-        meter = came("power_meter").iloc[:steps]
+        meter = came("power_meter").iloc[:due]
         if meter.notna().all():
             metered = float(power_cost(plant, period, meter.to_numpy()).sum())
         else:
@@ -74,7 +76,7 @@ def review_plan(
         warnings.append(
             f"{1 - measured:.0%} of the settled period has no measurement, and is settled on the forecast."
         )
-    bought = float(power_cost(plant, period, ran["grid_kw"].to_numpy()).sum())
+    bought = float(power_cost(plant, period, ran["grid_kw"].to_numpy()[:due]).sum())
     return Review(settlement, ran, errors, measured, bought, metered, tuple(warnings))
 
 

@@ -3,7 +3,7 @@
 The baseline and the settlement differ only in what they intend for each step.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -133,6 +133,7 @@ class Dispatch:
             self._fill(HEAT)  # an absorption chiller may have taken heat
             absorbers = [m for m in self.machines if m.uses(HEAT) < 0]
             self._lower(absorbers, HEAT, lambda: self.lack(HEAT, 0.0))
+            self._fill(COOL, without=absorbers)
         self._shed()
 
     def _by_merit(self, chosen: list[Machine]) -> list[Machine]:
@@ -174,11 +175,11 @@ class Dispatch:
                     self.broken |= {machine.name} if machine.must_run else set()
                     machine.set(None)
 
-    def _fill(self, flow: int) -> None:
+    def _fill(self, flow: int, without: Sequence[Machine] = ()) -> None:
         """Cheapest first, turn up or start units for what the stores cannot give."""
         if self.lack(flow, self.floor[flow]) <= TINY_KW:
             return
-        makers = self._by_merit([m for m in self.machines if m.makes == flow and m.high > 0])
+        makers = self._by_merit([m for m in self.machines if m.makes == flow and m.high and m not in without])
         if flow == COOL:  # a heat pump cools too, as far as its heat has somewhere to go
             makers += self._by_merit(
                 [m for m in self.machines if m.makes == HEAT and m.uses(COOL) and m.high]

@@ -50,6 +50,13 @@ def test_the_next_night_settles_the_last_and_starts_where_it_ended(tmp_path, cli
     assert "The run is reproduced" in cli("reproduce", second["run"]).out
 
 
+def test_the_hour_in_progress_is_no_gap_in_the_settlement(tmp_path):
+    plant, at = load_plant(write_town(tmp_path)), AT + pd.Timedelta(minutes=10)
+    run_night(plant, at)
+    summary = run_night(plant, at + DAY)
+    assert (summary["settled"]["measured_share"], summary["warnings"]) == (1, [])
+
+
 def test_reproduce_tells_a_run_that_differs(tmp_path, cli):
     store = open_store()
     record = store.load(run_night(load_plant(write_town(tmp_path)), AT)["run"])

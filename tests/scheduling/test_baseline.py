@@ -46,6 +46,19 @@ def test_the_tower_takes_what_the_evaporators_leave_and_little_source_heat_limit
     assert schedule["gas_heat_kw"].tolist() == pytest.approx([0, 40])
 
 
+def test_a_compressor_takes_over_the_cooling_that_an_absorber_has_no_heat_for():
+    chillers = {
+        "absorber": {"kind": "absorption", "cool_kw": 500, "cop": 0.5},
+        "compressor": {"cool_kw": 500, "cop": 2},
+    }
+    plant = make_plant(chillers=chillers, **GAS)
+    row = baseline(plant, make_inputs(plant, [900], price=1000, cool=200)).schedule.iloc[0]
+    # The boiler's spare 100 kW drives 50 kW of cooling.
+    assert row[["absorber_cool_kw", "compressor_cool_kw", "unmet_cool_kw"]].tolist() == pytest.approx(
+        [50, 150, 0]
+    )
+
+
 def test_the_baseline_ends_at_the_end_level_like_the_plan():
     plant = make_plant(heat_pumps={"a": PUMP}, stores={"tank": tank(120, end_level=0.5)}, **GAS)
     assert baseline(plant, make_inputs(plant, [150] * 12)).schedule["tank_level_kwh"].iloc[
