@@ -52,7 +52,7 @@ def simulate(
     row_s = step_s / rows_per_step
     dt = row_s / ceil(row_s / longest_step_s(study, design))
     _check_size(study, dt)
-    edges = row_s * np.arange(max(1, round(study.duration_s / row_s)) + 1)
+    edges: Floats = row_s * np.arange(max(1, round(study.duration_s / row_s)) + 1, dtype=np.float64)
     flows = {name: real_flow(study, outlook, name).means(edges).round(9) for name in study.streams}
     batches = {name: real_flow(study, outlook, name, disturbed=False).at(edges) > 0 for name in study.streams}
     every = min(rows_per_step, round(_THERMOSTAT_S / row_s)) if mode == "thermostat" else rows_per_step

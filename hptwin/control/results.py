@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,6 +46,7 @@ class Result:
     heat_recovery_target_kwh: float
     hot_utility_kwh: float
     cold_utility_kwh: float
+    peak_utility_kw: float
     power_kwh: float
     heat_pump_heat_kwh: float
     heat_pump_hours: float
@@ -86,6 +86,7 @@ def assess(study: Study, run: Simulation) -> Result:
         heat_recovery_target_kwh=target,
         hot_utility_kwh=kwh["hot_utility_kw"],
         cold_utility_kwh=kwh.get("cold_utility_kw", 0.0),
+        peak_utility_kw=max(run.trace[f"{side}_utility_kw"].max() for side in study.stores),
         power_kwh=kwh["heat_pump_power_kw"],
         heat_pump_heat_kwh=kwh["heat_pump_heat_kw"],
         heat_pump_hours=run.trace["heat_pump_on"].sum() * run.row_s / 3600,
@@ -137,11 +138,13 @@ def _stream(study: Study, run: Simulation, name: str) -> StreamResult:
         (demand_kw - served_kw).clip(lower=0).sum() * hours,
         error_k.max() if len(error_k) else None,
         (error_k > BAND_K).sum() * hours * 60,
-        _cause(run.trace.loc[error_k.idxmax()], name, stream.side) if error_k.max() > BAND_K else None,
+        _cause(run.trace.loc[error_k.index].iloc[int(error_k.argmax())], name, stream.side)
+        if error_k.max() > BAND_K
+        else None,
     )
 
 
-def _cause(row: Any, name: str, side: Side) -> str:
+def _cause(row: pd.Series, name: str, side: Side) -> str:
     if row[f"{side}_level"] < 0.005:
         return "store_empty"
     return "valve_open" if row[f"stream_{name}_valve"] >= 1 else "transient"

@@ -8,7 +8,6 @@ from math import ceil, inf, isnan
 
 import numpy as np
 
-from hptwin.control import thermostat
 from hptwin.control.economic import Costs, economise
 from hptwin.control.equipment import Side
 from hptwin.control.horizon import Horizon, Moves, StoreModel
@@ -148,14 +147,10 @@ def _held_s(study: Study, now_s: float, memory: Memory) -> float:
 
 
 def _by_rule(study: Study, now_s: float, levels: Mapping[Side, float], memory: Memory) -> Advice:
-    rule = study.thermostat
-    on = (
-        memory.on
-        if _held_s(study, now_s, memory) > 1e-6
-        else thermostat.heat_pump_on(rule, levels, memory.on)
-    )
+    rule, stores, held = study.thermostat, study.stores, _held_s(study, now_s, memory) > 1e-6
+    on = memory.on if held else rule.heat_pump_on(stores, levels, memory.on)
     boosted = tuple(
-        side for side in levels if thermostat.utility_on(rule, levels[side], side in memory.boosted)
+        side for side in stores if rule.utility_on(stores[side], levels[side], side in memory.boosted)
     )
     utility_kw = {side: study.utility(side).max_kw * (side in boosted) for side in levels}
     return Advice(on, utility_kw, "thermostat", levels, replace(memory, boosted=boosted))

@@ -21,9 +21,10 @@ from hptwin.control.equipment import (
     Timing,
     Utility,
 )
+from hptwin.control.thermostat import Thermostat
 from hptwin.errors import suggest
 from hptwin.plant import data
-from hptwin.plant.base import Duration, FilePath, Model, Moment, Positive, Share, Timezone, format_duration
+from hptwin.plant.base import Duration, FilePath, Model, Moment, Positive, Timezone, format_duration
 from hptwin.plant.data_sources import Layout, Span
 from hptwin.plant.data_units import conversion, unknown_unit
 from hptwin.plant.grid import DAY, HOUR, steps_in
@@ -71,22 +72,6 @@ class Controller(Model):
                 f"the horizon is {self.steps} steps of {format_duration(self.step)}, and the most is "
                 f"{MAX_HORIZON_STEPS}. Lengthen step or shorten horizon."
             )
-        return self
-
-
-class Thermostat(Model):
-    stop_above: Share = 0.9
-    start_below: Share = 0.75
-    utility_on_below: Share = 0.2
-    utility_off_above: Share = 0.35
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        for low, high in (("start_below", "stop_above"), ("utility_on_below", "utility_off_above")):
-            if getattr(self, low) >= getattr(self, high):
-                raise ValueError(
-                    f"{low} ({getattr(self, low):g}) must be below {high} ({getattr(self, high):g})."
-                )
         return self
 
 
@@ -197,7 +182,9 @@ class Study(Model):
         return self.hot_utility if side == "hot" else self.cold_utility
 
     def plan_store(self, side: Side) -> str | None:
-        return self.plan and (self.plan.hot_store if side == "hot" else self.plan.cold_store)
+        if self.plan is None:
+            return None
+        return self.plan.hot_store if side == "hot" else self.plan.cold_store
 
     def water_c(self, side: Side) -> tuple[float, float]:
         """The design temperatures into and out of one side of the heat pump."""
@@ -232,7 +219,8 @@ class Study(Model):
             yield f"hot_store.charged_c: {hot:g} must be 10 K or more above the cold side's {cold:g}."
         if self.source and self.cold_utility.max_kw:
             yield "cold_utility: there is no [cold_store] for it to charge. Remove it."
-        for side in self.stores:
+        for side, store in self.stores.items():
+            yield from self.thermostat.faults(store)
             if not any(stream.side == side for stream in self.streams.values()):
                 need = "above" if side == "hot" else "below"
                 yield f"streams: none draws on the {side} store. Add one whose out_c is {need} its in_c."

@@ -187,4 +187,6 @@ def _then_mean(steps: Steps) -> Steps:
 def _repeated(prices: Prices, first_s: float, last_s: float) -> Steps:
     step_s = prices.step.total_seconds()
     slots = np.arange(int(first_s // step_s), int(last_s // step_s) + 2)
-    return Steps(slots * step_s, np.array(prices.per_mwh)[slots[:-1] % len(prices.per_mwh)])
+    return Steps(
+        (slots * step_s).astype(np.float64), np.array(prices.per_mwh)[slots[:-1] % len(prices.per_mwh)]
+    )

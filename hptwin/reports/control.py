@@ -85,6 +85,7 @@ def score_rows(comparison: Comparison) -> list[list[str]]:
         row("Share of the recovery target", "heat_recovery_share", percent),
         row("Hot utility, kWh", "hot_utility_kwh"),
         row("Cold utility, kWh", "cold_utility_kwh") if study.cold_store else [],
+        row("Highest load of a utility, kW", "peak_utility_kw"),
         row("Compressor power, kWh", "power_kwh"),
         row("Starts", "starts", number),
         row("Largest settled stream error, K", "max_stream_error_k", fine),

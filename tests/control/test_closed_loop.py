@@ -64,12 +64,13 @@ def test_cold_utility_covers_the_unknown_load_and_the_second_cycle_is_normal():
     assert result.hot_utility_kwh == pytest.approx(nominal.hot_utility_kwh, abs=0.1)
 
 
-def test_the_thermostat_needs_far_more_utility():
+def test_the_thermostat_recovers_as_much_but_needs_the_utilitys_full_power():
+    # The paper's Section 5.2 suspects that a rule would do for the heat pump.
     _, ruled = case("nominal", controller__mode="thermostat")
     _, result = case("nominal")
-    assert ruled.hot_utility_kwh + ruled.cold_utility_kwh > 3 * (
-        result.hot_utility_kwh + result.cold_utility_kwh
-    )
+    assert ruled.heat_recovery_share == pytest.approx(result.heat_recovery_share, abs=0.01)
+    assert ruled.peak_utility_kw == pytest.approx(30)
+    assert result.peak_utility_kw < 10
 
 
 def test_a_leak_in_the_books_shows_in_the_balance():

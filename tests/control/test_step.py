@@ -80,7 +80,10 @@ def test_a_failed_solve_gives_the_thermostats_answer(monkeypatch):
 
 
 def test_the_thermostat_keeps_its_state_between_its_two_levels():
-    study, memory, seen = example(controller__mode="thermostat"), Memory(), []
+    limits = {"hot_store__min_level": 0.15, "hot_store__max_level": 0.9}
+    study = example(controller__mode="thermostat", thermostat={"utility_off_above": 0.35}, **limits)
+    memory, seen = Memory(), []
+    # The heat pump stops at 0.9 and starts at 0.765; the utility starts at 0.2.
     # n charged sensors read as a level just above (n - 1) / 10.
     for charged in (9, 8, 9, 10, 9, 3, 2, 4, 5):
         advice = advise(study, 0, sensors(study, charged, 6), memory)

@@ -30,7 +30,7 @@ HOUR = {"start": "0h", "end": "1h"}
         ({"controller__mode": "prices"}, "needs power prices"),
         ({"controller__mode": "plan"}, r'"plan" needs \[plan\]'),
         ({"prices": {"per_mwh": 100}}, "hot_utility.price_per_mwh: is missing"),
-        ({"thermostat": {"start_below": 0.95}}, "must be below stop_above"),
+        ({"thermostat": {"start_below": 0.95, "stop_above": 0.9}}, "must be below stop_above"),
         ({"instruments": {"valve_travel": "0s"}}, "instruments.valve_travel: is zero"),
     ],
 )
