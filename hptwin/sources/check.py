@@ -46,7 +46,7 @@ def check_sources(
         for key, ref in (("log", unit.log), ("acceptance_test", unit.acceptance_test))
         if ref is not None
     }
-    trial = _Trial(plant, at, archive or MemoryArchive())
+    trial = _Trial(plant, at and at.tz_convert("UTC"), archive or MemoryArchive())
     used = {feed.source for signal in plant.signals.values() for feed in signal.feeds}
     used |= {ref.source for ref in logs.values()}
     findings: list[Finding] = []
@@ -86,7 +86,7 @@ class _Trial:
         try:
             yield Finding(place, True, redact(action()).strip())
         except HptwinError as error:
-            yield Finding(place, False, redact(str(error)).removeprefix(place).lstrip(": "))
+            yield Finding(place, False, redact(str(error)).removeprefix(place.partition(",")[0]).lstrip(": "))
 
     def time_for(self, sources: list[str]) -> pd.Timestamp:
         return self.at or min(clock.now(), max(self.ends.get(name, clock.now()) for name in sources))

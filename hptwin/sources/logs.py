@@ -38,6 +38,7 @@ def read_log(
     again: bool = False,
 ) -> Table:
     """The rows from `start` that had ended by `end`, with those of `LOG_QUANTITIES` that the log has."""
+    start, end = (time and time.tz_convert("UTC") for time in (start, end))
     context = Context(plant, end or clock.now(), archive, again)
     source, layout = plant.sources[ref.source], context.layout(ref.source)
     is_plain_file = isinstance(source, FileSource) and not (source.keep and archive)

@@ -50,10 +50,9 @@ def read_signal(
     A demand or price that is too old or too thin to plan on raises, unless `strict` is off. Weather and
     levels only warn.
     """
+    at, start, end = (time.tz_convert("UTC") for time in (at, start, end))
     try:
-        return _read(
-            Context(plant, at.tz_convert("UTC"), archive, strict=strict), kind_of(plant, name), start, end
-        )
+        return _read(Context(plant, at, archive, strict=strict), kind_of(plant, name), start, end)
     except (InputError, SourceError) as error:
         failure = type(error)(redact(str(error)))
     raise failure

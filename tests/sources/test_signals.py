@@ -250,6 +250,10 @@ def test_a_store_s_level_comes_from_its_sensors(write, side, right):
     assert read(plant, "tank", AT + 4 * HOUR).latest is None
 
 
+def test_times_may_be_given_in_any_zone(signal):
+    assert signal(LOAD, at=AT.tz_convert("Asia/Kolkata")).values.equals(signal(LOAD).values)
+
+
 def test_a_changed_file_is_read_again(write):
     plant = plant_with({"s": write(csv_of(AT - 2 * DAY, x=LOAD))}, {"heat_demand": {"source": "s"}})
     assert read(plant, "heat_demand").latest == LOAD[-1]

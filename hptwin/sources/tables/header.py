@@ -60,7 +60,9 @@ def _open_meteo_block(rows: Rows, where: str) -> tuple[int, int | None]:
     for i, row in enumerate(rows[:-1][:10]):
         keys = [fold(cell) for cell in row]
         if "utcoffsetseconds" in keys and "time" not in keys:
-            starts = [j for j in range(i + 1, len(rows)) if "time" in map(fold, rows[j])]
+            starts = [
+                j for j in range(i + 1, len(rows)) if {"time", "date", "datetime"} & {*map(fold, rows[j])}
+            ]
             details = next((other for other in rows[i + 1 :] if any(other)), [])
             offset = dict(zip(keys, details, strict=False)).get("utcoffsetseconds", "").split(".")[0]
             if not starts or not offset.lstrip("-").isdigit():

@@ -1,10 +1,14 @@
 """Local clock readings as UTC, across clock changes."""
 
 from collections.abc import Callable
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
+from hptwin.errors import InputError
+from hptwin.plant.grid import DAY, HOUR
 from hptwin.sources.tables.cells import Cells
 from hptwin.sources.tables.stamps import NAT
 
@@ -26,12 +30,7 @@ def to_utc(
     early, late = np.minimum(summer, winter), np.maximum(summer, winter)
     skipped = rows[np.isnat(early)]
     if (used := skipped[~np.isnan(values(skipped)).all(axis=1)]).size:
-        raise cells.fault(
-            used[0],
-            f"{clock[used[0]].item():%Y-%m-%d %H:%M} does not exist in {zone}, "
-            "where the clock skips that hour. "
-            f'{_MEND} A logger that stays on Central European winter time is "Etc/GMT-1".',
-        )
+        raise _skipped_hour(cells, used[0], clock[used[0]].item(), zone)
     steps = np.diff(clock[~np.isnat(clock)]).astype(int)
     forward = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
     repeated = pd.DataFrame({"series": series[rows], "day": clock[rows].astype("M8[D]")})[~np.isnat(early)]
@@ -48,6 +47,14 @@ def to_utc(
                 twice=bool(second.any()),
             )
     return utc
+
+
+def _skipped_hour(cells: Cells, row: int, stamp: datetime, zone: str) -> InputError:
+    before = ZoneInfo(zone).utcoffset(stamp - DAY) or timedelta(0)
+    hours, rest = divmod(before, HOUR)
+    fixed = "" if rest else f' For a logger that stays on winter time, it is "Etc/GMT{-hours:+}".'
+    problem = f"{stamp:%Y-%m-%d %H:%M} does not exist in {zone}, where the clock skips that hour."
+    return cells.fault(row, " ".join([f"{problem} {_MEND}{fixed}", *cells.warnings]))
 
 
 def _remark(cells: Cells, zone: str, night: np.datetime64, clock: np.ndarray, *, twice: bool) -> None:

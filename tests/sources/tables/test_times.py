@@ -113,7 +113,7 @@ def test_local_time_across_a_clock_change_is_the_utc_series(night, step, form):
 
 def test_a_skipped_hour_with_values_means_another_zone(write):
     with pytest.raises(
-        InputError, match="line 3: 2026-03-29 02:00 does not exist in Europe/Copenhagen.*timezone"
+        InputError, match="line 3: 2026-03-29 02:00 does not exist in Europe/Copenhagen.*timezone.*Etc/GMT-1"
     ):
         read_file(write(rows("2026-03-29 01:00", "2026-03-29 02:00")), timezone=ZONE)
 
