@@ -91,6 +91,7 @@ def test_a_fixed_fouling_changes_the_map_and_is_not_undone_by_the_log():
     assert map_error(cop_curves(unit, found).curves, *MACHINE.true_map(log, 4e-3)) < 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", [*DRIVERS, "power_kw", *PRESSURES])
 @pytest.mark.parametrize("value", [0.0, 150.0])
 def test_one_dead_sensor_never_spoils_the_map_silently(column, value):

@@ -11,7 +11,7 @@
 #define BEST_LOG_RATIO 1.1  /* a reciprocating compressor does best near a pressure ratio of 3 */
 #define RATIO_LOSS 0.1
 #define LEAST_LOG_RATIO 0.2 /* the valves need a pressure difference, however small the lift */
-#define LEAST_LOAD 0.1      /* the part-load laws hold their value below this */
+#define LEAST_LOAD 0.03     /* the part-load laws hold their value below this */
 
 static inline double stage_log_ratio(Saturation from, Saturation to) {
     return fmax(to.log_bar - from.log_bar, LEAST_LOG_RATIO);
