@@ -170,7 +170,10 @@ class Plant(Model):
                     yield f"{table}.{name}.fuel: there is no [fuels.{unit.fuel}]. {suggest(unit.fuel, fuels)}"
         if ELECTRICITY in self.fuels:
             yield "fuels.electricity: power is priced by the spot_price signal and [[tariffs]]. Remove it."
-        if self.currency != self.market.currency and self.market.exchange_rate is None:
+        if (
+            self.currency.strip().upper().replace("€", "EUR") != self.market.currency.upper()
+            and self.market.exchange_rate is None
+        ):
             yield (
                 f"market.exchange_rate: the plant pays in {self.currency}, but spot prices are in "
                 f"{self.market.currency}. Under [market], give exchange_rate ({self.currency} for one "

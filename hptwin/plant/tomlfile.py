@@ -19,6 +19,7 @@ from hptwin.plant.base import check_timezone
 M = TypeVar("M", bound=BaseModel)
 MAX_BYTES = 5_000_000
 _PATH_VALUE = re.compile(r'(\b(?:\w*path|\w*file|\w*table|fmu|datasheet|library)\s*=\s*")([^"\n]*)"')
+_QUOTED_OR_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|[\xa0\u202f]""")
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 _KINDS = {
     "float": "a number, without quotes or a unit",
@@ -50,6 +51,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     text = _decode(raw).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+    # Text pasted from a web page or a word processor has no-break spaces, which TOML allows only in quotes.
+    text = _QUOTED_OR_SPACE.sub(lambda match: match[1] or " ", text)
     # In a Windows path, "data\new.csv" is not meant to hold a line break.
     text = _PATH_VALUE.sub(lambda m: m[1] + re.sub(r"\\\\?", "/", _keep_unc(m[2])) + '"', text)
     try:

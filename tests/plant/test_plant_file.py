@@ -85,6 +85,11 @@ def test_a_mistake_is_named_with_its_mend(tmp_path, old, new, message):
     assert "plant.toml" in str(raised.value)
 
 
+def test_pasted_spaces_and_a_lower_case_currency_are_taken(tmp_path):
+    plant = _load(tmp_path, 'currency = "eur"\n' + TEXT.replace(" = ", "\xa0=\xa0").replace("Ærø", "A\xa0B"))
+    assert (plant.name, plant.stores["tank"].max_c) == ("A\xa0B", 70)
+
+
 def test_a_syntax_error_does_not_echo_a_long_value(tmp_path):
     with pytest.raises(InputError) as raised:
         _load(tmp_path, TEXT + 'url = "postgresql://me:hunter2@db\n')
