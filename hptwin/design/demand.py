@@ -116,7 +116,7 @@ def _held_h(times: pd.DatetimeIndex) -> Floats:
     """How long each row holds: until the next, or before a gap for as long as the rows around it do."""
     spacing = pd.Series(np.diff(np.asarray((times - times[0]) / HOUR), append=np.nan))
     usual = spacing.rolling(9, center=True, min_periods=1).median()
-    return spacing.where(spacing <= 1.5 * usual.clip(lower=spacing.median()), usual).to_numpy(np.float64)
+    return np.where(spacing <= 1.5 * usual.clip(lower=spacing.median()), spacing, usual)
 
 
 def _window(
