@@ -94,7 +94,7 @@ def _list(store: "Store", plant: str | None, every: bool, as_json: bool) -> None
         for failure in store.failures(plant, line)
         if every or (failure.plant, failure.at) not in planned
     ]
-    rows = sorted(map(_row, [*runs, *failures]), key=lambda row: (row["at"], row["created"]))
+    rows = sorted([*map(_row, runs), *map(_row, failures)], key=lambda row: (row["at"], row["created"]))
     if as_json:
         print(json_bytes({"format": 1, "runs": rows}).decode(), end="")
     elif rows:

@@ -7,7 +7,7 @@ import socket
 import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import uvicorn
@@ -38,7 +38,8 @@ def _one_start_at_a_time() -> Iterator[None]:
     with FileLock(folder / "prefect.db.lock"):
         if unfinished.exists():
             for suffix in ("", "-wal", "-shm", "-journal"):
-                (folder / f"prefect.db{suffix}").unlink(missing_ok=True)
+                with suppress(FileNotFoundError):
+                    (folder / f"prefect.db{suffix}").replace(folder / f"abandoned.db{suffix}")
         elif not (folder / "prefect.db").exists():
             unfinished.touch()
         yield

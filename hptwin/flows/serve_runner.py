@@ -10,7 +10,7 @@ from uuid import UUID
 import pandas as pd
 from prefect.client.orchestration import PrefectClient, get_client
 from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
-from prefect.client.schemas.objects import FlowRun, StateType
+from prefect.client.schemas.objects import FlowRun, State, StateType
 from prefect.runner import Runner
 from prefect.states import Cancelled, Crashed, Scheduled
 
@@ -47,7 +47,7 @@ async def register(runner: Runner, plants: dict[Path, Plant], studies: dict[Path
                     notes.append(
                         f"{plant.name}: catching up {len(missed)} missed night{'s' * (len(missed) > 1)}."
                     )
-                    state = Scheduled(scheduled_time=missed[-1].to_pydatetime())
+                    state: State = Scheduled(scheduled_time=missed[-1].to_pydatetime())
                     await client.create_flow_run_from_deployment(id, state=state)
         await _remove_others(client, kept)
     return notes

@@ -20,6 +20,11 @@ class Entry:
     summary: dict[str, Any] | None = None
     message: str = ""
 
+    @property
+    def is_late(self) -> bool:
+        """A plan that was caught up or replayed, so that nobody could have followed its first hours."""
+        return self.created - self.at > pd.Timedelta(hours=2)
+
 
 @dataclass(frozen=True)
 class History:

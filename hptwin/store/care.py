@@ -41,7 +41,7 @@ def verify(store: Store) -> list[str]:
 
 def _damaged_blobs(store: Store) -> list[int]:
     """In short reads, which keep no run waiting."""
-    table, damaged, last = schema.blobs, [], 0
+    table, damaged, last = schema.blobs, list[int](), 0
     while True:
         with store.database.reading() as connection:
             query = sa.select(table).where(table.c.id > last).order_by(table.c.id).limit(_AT_ONCE)

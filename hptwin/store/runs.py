@@ -82,7 +82,7 @@ class Store:
         )
         with self.database.writing("runs", record.plant, record.line) as connection:
             row["revision"] = connection.execute(earlier).scalar_one() + 1
-            (run,) = connection.execute(sa.insert(runs), row).inserted_primary_key or ()
+            run = connection.execute(sa.insert(runs), row).inserted_primary_key[0]  # type: ignore[index]
             ids = blobs.put(connection, [content for _, _, content in pieces])
             rows = [
                 {"run": run, "position": position, "kind": kind, "name": name, "blob": ids[position]}

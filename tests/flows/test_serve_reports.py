@@ -54,6 +54,7 @@ def test_a_plants_page_has_revisions_failures_and_the_way_to_older_nights():
     page = get("/plant", params={"name": NAME}).text
     assert f'runs/{first.id}/report.html">Revision 1' in page and f"runs/{second.id}/plan.xlsx" in page
     assert "&lt;script&gt;No data." in page and "77 DKK" in page and f"runs/{old.id}/" not in page
+    assert "Made afterwards" in page
     link = page.split('">Earlier nights')[0].rpartition('href="')[2].replace("&amp;", "&")
     assert f"runs/{old.id}/" in get(link).text
     assert get("/latest/report.html", params={"name": NAME}).text == "second"
