@@ -1,37 +1,19 @@
 """summary.json: a run's results for programs."""
 
-import json
-import math
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from hptwin import __version__
-from hptwin.plant.grid import HOUR, STAMP
+from hptwin.plant.grid import HOUR
+from hptwin.reports.documents import json_bytes, plain  # noqa: F401
 from hptwin.reports.night import Night, Review, UnitResult
 from hptwin.scheduling.accounts import co2_kg, unmet_kwh
 from hptwin.scheduling.settlement import captured_share
 from hptwin.scheduling.state import start_levels
 
 FORMAT = 1
-
-
-def plain(value: Any) -> Any:
-    """A value as strict JSON has it: times as text, and null for a number that is not finite."""
-    if isinstance(value, dict):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, pd.Timestamp):
-        return value.strftime(STAMP)
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def json_bytes(document: Any) -> bytes:
-    return (json.dumps(plain(document), indent=2, allow_nan=False) + "\n").encode()
 
 
 def summarise(night: Night) -> dict[str, Any]:

@@ -139,8 +139,8 @@ class Dispatch:
     def _by_merit(self, chosen: list[Machine]) -> list[Machine]:
         return sorted(chosen, key=lambda machine: machine.merit[self.step])
 
-    def _shed(self) -> None:
-        """Turn units down until nothing is made that has nowhere to go."""
+    def _shed(self, spared: Machine | None = None) -> None:
+        """Turn units down, `spared` last, until nothing is made that has nowhere to go."""
         while True:
             before = [machine.output for machine in self.machines]
             self.sold_kw = min(self.band[1], self.sold_kw + max(0.0, -self.headroom(HEAT)))
@@ -151,16 +151,18 @@ class Dispatch:
             for flow in (COOL, HEAT, POWER):
                 if self.headroom(flow) < -TINY_KW:
                     makers = [m for m in running if m.uses(flow) > 0]
-                    self._lower(makers, flow, lambda f=flow: -self.headroom(f))  # type: ignore[misc]
+                    self._lower(makers, flow, lambda f=flow: -self.headroom(f), spared)  # type: ignore[misc]
             if -self.total(POWER) > self.export_kw:
                 sellers = [m for m in running if m.uses(POWER) < 0]
                 self._lower(sellers, POWER, lambda: -self.total(POWER) - self.export_kw)
             if before == [machine.output for machine in self.machines]:
                 return
 
-    def _lower(self, chosen: list[Machine], flow: int, excess: Callable[[], float]) -> None:
+    def _lower(
+        self, chosen: list[Machine], flow: int, excess: Callable[[], float], spared: Machine | None = None
+    ) -> None:
         """Dearest first: turn down, then stop, and only then stop a unit that should still run."""
-        dearest = sorted(chosen, key=lambda machine: (machine.makes != flow, -machine.merit[self.step]))
+        dearest = sorted(chosen, key=lambda m: (m is spared, m.makes != flow, -m.merit[self.step]))
         for stage in ("down", "stop", "trip"):
             for machine in dearest:
                 if excess() <= TINY_KW:
@@ -191,10 +193,10 @@ class Dispatch:
             most = self._most(machine)
             if most >= machine.low - TINY_KW and min(wanted, most) > machine.output + TINY_KW:
                 machine.set(max(min(wanted, most), machine.low))
-                self._shed()
+                self._shed(spared=machine)
 
     def _most(self, machine: Machine) -> float:
-        """The highest output that the rest of the plant can take, if dearer makers of a flow give way."""
+        """The highest output that the rest of the plant can take, if other makers of a flow give way."""
         most = machine.high
         for flow in machine.shares:
             most = min(

@@ -73,5 +73,5 @@ def test_backfill_operates_the_plant_at_the_study_s_own_cost(cli, study, tmp_pat
     gas_kwh = -day.filter(regex="_gas_kw").sum()
     cost = (28.24 * gas_kwh + 145.06 * day.power_bought_kw - 64.42 * day.power_sold_kw) / 1000
     assert load_plant(tmp_path).heat_pumps
-    assert (replay["unmet_heat_kwh"], replay["failed_nights"]) == (0, [])
+    assert (replay["unmet_heat_kwh"], replay["unmet_cool_kwh"], replay["failed_nights"]) == (0, 0, [])
     assert replay["hindsight_cost"] == pytest.approx(cost, rel=0.01)

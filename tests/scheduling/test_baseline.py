@@ -59,6 +59,13 @@ def test_a_compressor_takes_over_the_cooling_that_an_absorber_has_no_heat_for():
     )
 
 
+def test_a_dear_heat_pump_displaces_the_boiler_when_only_it_can_cool():
+    plant = make_plant(heat_pumps={"a": PUMP | {"source": "cooling"}}, **GAS)
+    planned = baseline(plant, make_inputs(plant, [200], price=1000, cool=30)).schedule
+    row = follow(plant, planned, make_inputs(plant, [200], price=1000, cool=60)).schedule.iloc[0]
+    assert row[["a_heat_kw", "gas_heat_kw", "unmet_cool_kw"]].tolist() == pytest.approx([80, 120, 0])
+
+
 def test_the_baseline_ends_at_the_end_level_like_the_plan():
     plant = make_plant(heat_pumps={"a": PUMP}, stores={"tank": tank(120, end_level=0.5)}, **GAS)
     assert baseline(plant, make_inputs(plant, [150] * 12)).schedule["tank_level_kwh"].iloc[
