@@ -5,13 +5,14 @@ CoolProp is needed only here. Each fit is a least-squares polynomial in variable
 
 import textwrap
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from CoolProp.CoolProp import PropsSI, get_global_param_string
 from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating]
+Floats = NDArray[Any]
 HEADER = Path(__file__).parent / "source" / "ammonia_fits.h"
 KELVIN = 273.15
 LOWEST_C, HIGHEST_C = -60.0, 115.0
