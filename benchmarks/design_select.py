@@ -96,11 +96,11 @@ def peer() -> None:
     began = time.process_time()
     ours = optimise(case, study.solve.gap, 180)
     between = time.process_time()
-    theirs = paper_model(case, Limits(seconds=300, gap=study.solve.gap))
+    theirs = paper_model(case, Limits(seconds=240, gap=study.solve.gap))
     ours_s, theirs_s = between - began, time.process_time() - between
     print(f"two days, ours: {ours.best.npv:,.0f}, bound {ours.bound:,.0f}, {ours_s:.1f} CPU-s")
     print(f"the paper's:    {-theirs.objective:,.0f}, bound {-theirs.bound:,.0f}, {theirs_s:.1f} CPU-s")
-    print(f"ratio of times: {theirs_s / ours_s:.0f}")
+    print(f"ratio of times: {'' if theirs.proven else 'over '}{theirs_s / ours_s:.0f}")
 
 
 def main() -> None:

@@ -48,6 +48,7 @@ def read_points(table: pd.DataFrame, name: str, glide_k: float, where: str) -> p
     points["sink_out_c"] = either("sink_out_c", "sink_in_c")
     points["heat_kw"], points["power_kw"] = _heat_and_power(numbers, where)
     _check(points, where_row)
+    _check_repeats(points, where_row)
     return points
 
 
@@ -86,7 +87,9 @@ def _models(names: pd.Series, where: str) -> pd.Series:
     """A spreadsheet often names a model in its first row only, and reads a name like 301 as a number."""
     if pd.isna(names.iloc[0]):
         raise InputError(f"{where} {names.index[0]}: model is empty. Give the model's name.")
-    return names.ffill().map(lambda name: f"{name:.15g}" if isinstance(name, float) else str(name).strip())
+    return names.ffill().map(
+        lambda name: f"{name:.15g}" if isinstance(name, float) else " ".join(str(name).split())
+    )
 
 
 def _heat_and_power(numbers: dict[str, pd.Series], where: str) -> tuple[pd.Series, pd.Series]:
@@ -127,3 +130,13 @@ def _check(points: pd.DataFrame, where: str) -> None:
             if not low <= value <= high or (key == "max_count" and value % 1):
                 kind = "a whole number" if key == "max_count" else "a number"
                 raise InputError(f"{where} {row}: {key} is {value:g}. Give {kind} from {low:g} to {high:g}.")
+
+
+def _check_repeats(points: pd.DataFrame, where: str) -> None:
+    """Part-load rows, or several models under one name, would be averaged into a unit that does not exist."""
+    first_kw = points.groupby(["model", "source_in_c", "sink_out_c"])["heat_kw"].transform("first")
+    for row, point in points[(points["heat_kw"] / first_kw - 1).abs() > 0.05].iterrows():
+        raise InputError(
+            f"{where} {row} ({point['model']}): {point['heat_kw']:g} kW differs from an earlier row at the "
+            "same temperatures. Keep full-load points only, and tell models apart in a model column."
+        )

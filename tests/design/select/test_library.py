@@ -91,6 +91,7 @@ def test_a_spreadsheets_way_of_writing_reads_the_same(tmp_path):
         ("A,10,55,90,30", "A,55,10,90,30", "line 3.*swapped"),
         ("A,10,55,90,30", "A,10,55,,30", "line 3: heat_kw is empty"),
         ("A,10,55,90,30", "A,15,45,90,30", "lie on one line"),
+        ("A,20,55,120,30", "A,10,55,45,15", "line 4.*full-load points only"),
         ("120,30,", "120,30,8000", "price is both 9000 and 8000"),
         ("9000", "", "has no price"),
         ("9000", "-1", "line 2: price is -1"),
