@@ -95,7 +95,7 @@ def command(
     from hptwin.flows.calibration import calibrate_now
     from hptwin.plant.grid import parse_time
     from hptwin.plant.plant import load_plant
-    from hptwin.reports.summary import json_bytes
+    from hptwin.reports.documents import json_bytes
 
     loaded = load_plant(plant)
     if not loaded.heat_pumps:

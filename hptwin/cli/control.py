@@ -42,7 +42,7 @@ def command(
 
 def _advise(study: Path, at: str | None, out: Path | None, mode: str | None) -> None:
     from hptwin.flows.control_live import advise_now
-    from hptwin.reports.summary import json_bytes
+    from hptwin.reports.documents import json_bytes
 
     advice = advise_now(study, at, out, mode)
     warn(advice["warnings"])

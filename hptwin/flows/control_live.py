@@ -21,7 +21,7 @@ from hptwin.plant.base import format_duration
 from hptwin.plant.data_sources import Layout
 from hptwin.plant.grid import DAY, parse_time
 from hptwin.plant.plant import Plant
-from hptwin.reports.summary import json_bytes, plain
+from hptwin.reports.documents import json_bytes, plain
 from hptwin.sources.feeds import Columns, Remarks, convert
 from hptwin.sources.loading import Context, load
 from hptwin.sources.screening import dead_codes

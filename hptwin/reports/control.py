@@ -14,8 +14,8 @@ from hptwin.control.study import Study
 from hptwin.plant.base import format_duration
 from hptwin.plant.grid import STAMP
 from hptwin.reports import control_charts
+from hptwin.reports.documents import json_bytes
 from hptwin.reports.page import number, percent, render
-from hptwin.reports.summary import json_bytes
 
 FORMAT = 1
 
