@@ -30,6 +30,7 @@ _UNITS: dict[str, dict[str, tuple[float, float]]] = {
     "flow": {
         "m3/h": (1, 0), "m3/s": (3600, 0), "l/s": (3.6, 0), "l/min": (0.06, 0), "l/h": (1e-3, 0),
         "gpm": (60 * _US_GALLON_M3, 0), "kg/s": (3600 / 998, 0), "t/h": (1000 / 998, 0),
+        "m3/min": (60, 0), "kg/h": (1 / 998, 0),
     },
     "pressure": {
         "bar": (1, 0), "bara": (1, 0), "barg": (1, _ATMOSPHERE_BAR), "Pa": (1e-5, 0), "hPa": (1e-3, 0),
@@ -42,7 +43,13 @@ _UNITS: dict[str, dict[str, tuple[float, float]]] = {
     "radiation": {"W/m2": (1, 0), "kW/m2": (1e3, 0)},
 }  # fmt: skip
 CURRENCIES = "EUR|DKK|SEK|NOK|GBP|CHF|PLN|CZK|HUF|RON|BGN|USD|CAD|AUD"
-_SUBUNITS = ("ct", "c", "cent", "øre", "öre", "ore", "p")
+#: Hundredths, and the currencies that each can be a hundredth of.
+_SUBUNITS = {
+    **dict.fromkeys(("ct", "c", "cent"), ("EUR", "USD", "CAD", "AUD", "CHF")),
+    **dict.fromkeys(("øre", "ore"), ("DKK", "NOK", "SEK")),
+    "öre": ("SEK", "DKK", "NOK"),
+    "p": ("GBP",),
+}
 
 
 @dataclass(frozen=True)
@@ -53,7 +60,11 @@ class Conversion:
     quantity: str
     factor: float = 1.0
     offset: float = 0.0
-    currency: str | None = None
+    #: Those that a price may be in, likeliest first. Empty if its unit does not say.
+    currencies: tuple[str, ...] = ()
+
+    def is_in(self, currency: str) -> bool:
+        return not self.currencies or currency.upper() in self.currencies
 
 
 def _key(unit: str) -> str:
@@ -73,9 +84,9 @@ def _price(unit: str) -> Conversion | None:
     match = re.fullmatch(rf"(?:({money})\s*[/_ ]?\s*(?:per)?|per|/)[_ ]?([km])wh", text, re.IGNORECASE)
     if not match:
         return None
-    minor = (match[1] or "").lower() in _SUBUNITS
+    minor = _SUBUNITS.get((match[1] or "").lower())
     factor = (1000 if match[2].lower() == "k" else 1) / (100 if minor else 1)
-    return Conversion(unit, "price", factor, currency=None if minor or not match[1] else match[1].upper())
+    return Conversion(unit, "price", factor, currencies=minor or ((match[1].upper(),) if match[1] else ()))
 
 
 def conversion(unit: str, *quantities: str) -> Conversion | None:
@@ -86,10 +97,16 @@ def conversion(unit: str, *quantities: str) -> Conversion | None:
     return None
 
 
+def in_brackets(column: str) -> str:
+    """What the brackets at the end of a column's name hold."""
+    bracket = re.search(r"[(\[]((?:[^()\[\]]|\(\w\))+)[)\]]\s*$", column)
+    return bracket[1] if bracket else ""
+
+
 def unit_in_name(column: str, *quantities: str) -> Conversion | None:
     """The unit that a column's name ends in, as in "heat_mw", "price_eur_mwh" or "Flow [l/s]"."""
-    if bracket := re.search(r"[(\[]((?:[^()\[\]]|\(\w\))+)[)\]]\s*$", column):
-        return conversion(bracket[1], *quantities)
+    if bracket := in_brackets(column):
+        return conversion(bracket, *quantities)
     words = re.split(r"[_\s]+", column.strip())
     for count in (3, 2, 1):
         found = conversion("_".join(words[-count:]), *quantities) if len(words) > count else None
@@ -97,6 +114,11 @@ def unit_in_name(column: str, *quantities: str) -> Conversion | None:
         if found and found.name not in ("F", "°F", "K", "RT") or found and "°" in words[-1]:
             return found
     return None
+
+
+def unit_of(column: str, stated: str | None, *quantities: str) -> Conversion | None:
+    """A column's unit: the one `stated` beside its values, or else the one in its name."""
+    return conversion(stated, *quantities) if stated else unit_in_name(column, *quantities)
 
 
 def own_unit(quantity: str) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 from hptwin.errors import InputError
 from hptwin.plant.data import Feed, unit_quantities
 from hptwin.plant.data_sources import Layout, PriceService, WeatherService
-from hptwin.plant.data_units import Conversion, conversion, own_unit, unit_in_name
+from hptwin.plant.data_units import Conversion, conversion, in_brackets, own_unit, unit_in_name
 from hptwin.plant.water import KWH_PER_M3_K
 from hptwin.sources.intervals import HOUR_US, Intervals, align, to_intervals
 from hptwin.sources.kinds import RANGES, Kind
@@ -90,6 +90,13 @@ class Columns:
                 f'{self.place}: the source says that "{column}" is in {stated.name}, '
                 f"but it is read as {given}, as the plant file says."
             )
+        said = self.table.units.get(column, "")
+        said = in_brackets(said) if said.startswith("name:") else said
+        if not (chosen or stated) and "/" in said:  # other words in brackets are seldom units
+            self.remarks.warnings.append(
+                f'{self.place}: the source says that "{column}" is in {said}, which is not a known unit of '
+                f"{quantities[0]}. It is read as {own_unit(quantities[0])}. Give its unit, or convert it."
+            )
         return chosen or stated
 
     def check_unit(
@@ -149,10 +156,11 @@ def _from_column(context: Context, kind: Kind, feed: Feed, column: str, columns:
     found = columns.raw(column, sensed=kind.quantity != "price")
     quantities = ("energy",) if feed.cumulative else unit_quantities(kind.quantity)
     unit = columns.unit(column, feed.unit, *quantities)
-    if unit and unit.currency not in (None, currency := context.plant.market.currency):
+    if unit and not unit.is_in(currency := context.plant.market.currency):
+        likely = unit.currencies[0]
         raise InputError(
-            f'{columns.place}: the prices are in {unit.currency}, but [market] has currency = "{currency}". '
-            f'Set currency = "{unit.currency}" there, with an exchange_rate if the plant pays in another.'
+            f'{columns.place}: the prices are in {unit.name}, but [market] has currency = "{currency}". '
+            f'Set currency = "{likely}" there, with an exchange_rate if the plant pays in another.'
         )
     found = found.valued(convert(found.value, unit))
     if feed.cumulative:

@@ -142,9 +142,15 @@ def test_a_stated_unit_is_believed_with_a_warning(signal):
     assert reading.latest == 3.5 and "Check that its unit is kW" in reading.warnings[0]
 
 
-def test_prices_must_be_in_the_market_s_currency(signal):
-    with pytest.raises(InputError, match='prices are in DKK.*currency = "DKK"'):
-        signal([600] * 48, "spot_price", column="price_dkk_mwh")
+@pytest.mark.parametrize("column", ["price_dkk_mwh", "Pris [øre/kWh]"])
+def test_prices_must_be_in_the_market_s_currency(signal, column):
+    with pytest.raises(InputError, match='prices are in (dkk|øre).*currency = "DKK"'):
+        signal([60] * 48, "spot_price", column=column)
+
+
+def test_a_unit_that_is_stated_but_unknown_is_not_passed_over(signal):
+    assert "is in kcal/h, which is not a known unit" in signal(LOAD, column="Heat [kcal/h]").warnings[0]
+    assert signal(LOAD, column="Heat (north)").warnings == ()
 
 
 @pytest.mark.parametrize(
