@@ -11,6 +11,7 @@ from hptwin.control.study import MOST_OVERLOAD, NightlyPlan, Prices, Study
 from hptwin.control.timetable import Outlook, Steps
 from hptwin.errors import HptwinError, InputError
 from hptwin.plant.data_sources import Layout
+from hptwin.plant.data_units import unit_of
 from hptwin.plant.grid import DAY
 from hptwin.plant.plant import load_plant
 from hptwin.sources.files import find_column, read_file
@@ -73,13 +74,15 @@ class Files:
         if prices is None or prices.file is None:
             return None
         table = read_file(prices.file, timezone=self.study.timezone, zone=prices.zone)
-        unit = table.units.get(PRICE, self.study.currency)
-        if prices.exchange_rate is None and not unit.upper().startswith(self.study.currency.upper()):
+        column = find_column(table.frame, prices.column, str(prices.file))
+        unit = unit_of(column, table.units.get(column), "price")
+        if unit and prices.exchange_rate is None and not unit.is_in(self.study.currency):
             raise InputError(
-                f"{prices.file}: the prices are in {unit}, but the study is in {self.study.currency}. "
+                f"{prices.file}: the prices are in {unit.name}, but the study is in {self.study.currency}. "
                 "Give prices.exchange_rate, or correct currency."
             )
-        return Series(table, str(prices.file))
+        per_mwh = table.frame[[column]] * (unit.factor if unit else 1.0)
+        return Series(replace(table, frame=per_mwh), str(prices.file))
 
 
 def simulation_inputs(study: Study) -> tuple[Study, Outlook]:

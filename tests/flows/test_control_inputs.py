@@ -17,7 +17,7 @@ def hourly(start=START, **columns):
 
 
 def priced(tmp_path, values, **settings):
-    hourly(price_per_mwh=values).to_csv(tmp_path / "prices.csv")
+    hourly(**{settings.get("column", "price_per_mwh"): values}).to_csv(tmp_path / "prices.csv")
     prices = {"file": str(tmp_path / "prices.csv"), **settings}
     return example(prices=prices, hot_utility__price_per_mwh=80, cold_utility__price_per_mwh=40)
 
@@ -26,6 +26,13 @@ def test_a_price_file_sets_the_start_and_its_mean_follows_its_end(tmp_path):
     study, outlook = simulation_inputs(priced(tmp_path, [10, -20, 30, 60], exchange_rate=2, tariff_per_mwh=5))
     assert study.start == START
     assert outlook.price_per_mwh.at([0, 3600, 14000, 20000]).tolist() == [25, -35, 125, 45]
+
+
+def test_a_price_file_is_read_in_the_unit_and_currency_that_it_states(tmp_path):
+    _, outlook = simulation_inputs(priced(tmp_path, [9, 12, 9, 9], column="Price [ct/kWh]"))
+    assert outlook.price_per_mwh.at([0, 3600]).tolist() == [90, 120]
+    with pytest.raises(InputError, match="in dkk_mwh, but the study is in EUR"):
+        simulation_inputs(priced(tmp_path, [600] * 4, column="price_dkk_mwh"))
 
 
 def test_a_gap_in_the_prices_is_never_zero(tmp_path):
