@@ -1,8 +1,7 @@
 """What the design commands share: options, reading demand, progress and writing results."""
 
-import json
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from hptwin import __version__
+from hptwin.cli import console
 from hptwin.cli.console import say, warn
 from hptwin.errors import InputError, suggest
 from hptwin.home import write_whole
@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 
     from hptwin.design.demand import Demand
     from hptwin.design.study import DemandSettings, Study
+    from hptwin.plant.data_units import Conversion
+
+_PEAK_HOURS = 2
 
 StudyArgument = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.", show_default=False)]
 DemandsOption = Annotated[
@@ -37,12 +40,10 @@ def prepare_out(out: Path, *, plant: bool = True) -> None:
     """Refuse a folder before the solve, not after it. `plant` says that a plant file will be written."""
     from hptwin.design.plantfile import PLANT_FILE, is_unedited
 
-    if out.exists() and not out.is_dir():
-        raise InputError(f"--out: {out} is a file. Name a folder.")
+    console.prepare_out(out)
     old = out / PLANT_FILE
     if plant and old.is_file() and not is_unedited(old.read_text("utf-8", "replace")):
         raise InputError(f"--out: {old} has your own edits and would be replaced. Name another folder.")
-    out.mkdir(parents=True, exist_ok=True)
 
 
 def read_demand(
@@ -71,8 +72,21 @@ def read_columns(
     from hptwin.sources.files import read_file
 
     table = read_file(path, timezone=study.timezone if "timezone" in study.model_fields_set else None)
+    table.frame.attrs["units"] = table.units  # each column takes them along to `_stated_unit`
     demand = measured_demand(pd.DataFrame(pick(table.frame)), study.demand, step, path.name)
-    return replace(demand, warnings=(*table.warnings, *demand.warnings))
+    return replace(demand, warnings=(*table.warnings, *demand.warnings, *_lone_peaks(demand)))
+
+
+def _lone_peaks(demand: "Demand") -> Iterator[str]:
+    """Sizes cover every step, so one wrong reading can buy a plant several times too large."""
+    for name, kw in demand.frame.filter(regex="_kw$").items():
+        rest_kw = kw.nlargest(int(_PEAK_HOURS / demand.step_h + 1e-9) + 1).iloc[-1]
+        if kw.max() > 2 * rest_kw:
+            yield (
+                f"{demand.origin}: {name} reaches {kw.max():,.0f} kW at {kw.idxmax():%Y-%m-%d %H:%M} UTC, "
+                f"but is above {rest_kw:,.0f} kW for {_PEAK_HOURS} hours at most. The design covers that "
+                "peak. If it is a meter's fault, remove it."
+            )
 
 
 def site_columns(
@@ -97,7 +111,8 @@ def site_columns(
                 f"Name it in demand.{side}_column, or set demand.{side}_scale = 0 if there is no such demand."
             )
     if found := match_column(frame, [settings.air_column] if settings.air_column else _AIR_NAMES):
-        columns[AIR] = frame[found]
+        unit = _stated_unit(frame[found], "temperature")
+        columns[AIR] = frame[found] * unit.factor + unit.offset if unit else frame[found]
     elif air == "required" or settings.air_column:
         name = settings.air_column or AIR
         raise InputError(
@@ -122,9 +137,26 @@ def match_column(frame: "pd.DataFrame", names: Sequence[str]) -> str | None:
     return None
 
 
+def _stated_unit(values: "pd.Series", *quantities: str) -> "Conversion | None":
+    from hptwin.plant.data_units import unit_of
+
+    return unit_of(str(values.name), values.attrs.get("units", {}).get(values.name), *quantities)
+
+
 def in_kw(values: "pd.Series", settings: "DemandSettings") -> "pd.Series":
-    unit = settings.unit or ("MW" if str(values.name).lower().rstrip(")] ").endswith("mw") else "kW")
-    return values * {"W": 1e-3, "kW": 1.0, "MW": 1e3}[unit]
+    """By the study's unit, or else the file's. An energy is that of its row."""
+    from hptwin.plant.data_units import conversion
+    from hptwin.sources.intervals import HOUR_US, lengths
+    from hptwin.sources.table import micros
+
+    assumed = settings.unit or ("MW" if str(values.name).lower().rstrip(")] ").endswith("mw") else "kW")
+    stated = None if settings.unit else _stated_unit(values, "power", "energy")
+    unit = stated or conversion(assumed, "power")
+    assert unit is not None
+    if unit.quantity == "power":
+        return values * unit.factor
+    known = values.dropna()
+    return (known * unit.factor * HOUR_US / lengths(micros(known.index))).reindex(values.index)
 
 
 def write_results(
@@ -144,11 +176,12 @@ def write_results(
     """
     import pandas as pd
 
+    from hptwin.reports.documents import json_bytes, plain
     from hptwin.reports.workbook import workbook
 
     head = {"format": 1, "study": kind, "name": study.name, "version": __version__}
     head |= {"simulated": demand.simulated, "currency": study.currency, "demand": demand.summary()}
-    whole = json.loads(json.dumps({**head, **summary}, default=lambda value: value.tolist()))
+    whole = plain({**head, **summary})
     facts = [(key, value) for key, value in whole.items() if not isinstance(value, dict | list)]
     facts += [("warning", warning) for warning in whole["warnings"]]
     overview = pd.DataFrame(facts, columns=["item", "value"])
@@ -156,7 +189,7 @@ def write_results(
         write_whole(out / name, text)
     write_whole(out / "report.html", report)
     write_whole(out / "design.xlsx", workbook({"Summary": overview, **sheets}))
-    write_whole(out / "summary.json", json.dumps(whole, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+    write_whole(out / "summary.json", json_bytes(whole))
     warn(whole["warnings"])
     if demand.simulated:
         say("note: the demand is simulated. Give --demands FILE to design for measurements.")
