@@ -27,6 +27,11 @@ def hub_plant_files(design: HubDesign) -> dict[str, str]:
             supply_c, signals = "network_supply_c", {"network_supply_c": case.network_supply_c}
         preheat = {"outlet_c": case.supply_c, "return_c": study.heating.return_c, "supply_c": supply_c}
         tables["heat_pumps"] = {"heat_pump": {"cop_table": COP_FILE, "source": "cooling", "preheat": preheat}}
+        if study.source_out_c > study.cooling.supply_c:  # Eq. 24
+            precool = {"outlet_c": study.source_out_c} | study.cooling.model_dump(
+                include={"return_c", "supply_c"}
+            )
+            tables["heat_pumps"]["heat_pump"]["precool"] = precool
         files[COP_FILE] = f"heat_kw,cop\n0,{case.cop:.4f}\n{sizes['heat_pump']},{case.cop:.4f}\n"
     spot = study.power.feed_in_per_mwh
     return files | plant_files(study, demand, tables, spot_per_mwh=spot, signals=signals, notes=_NOTES)

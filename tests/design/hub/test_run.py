@@ -1,3 +1,5 @@
+import tomllib
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,7 @@ from hptwin.design.demand import generated_demand, measured_demand
 from hptwin.design.hub.case import build_case
 from hptwin.design.hub.model import size_hub
 from hptwin.design.hub.optimise import Optimiser
+from hptwin.design.hub.plant import hub_plant_files
 from hptwin.design.hub.run import design_hub
 from hptwin.design.hub.study import HubStudy
 from hptwin.design.partition import Partition
@@ -56,6 +59,8 @@ def test_eq_24_does_the_same_on_the_cold_side():
     # From 12 to 9 °C is half the way to 6 °C.
     design = run(2000, 400, heat_pump=per_kw(100, supply_c=60, source_out_c=9)).chosen
     assert design.flow_kw("cool")["heat_pump"] == pytest.approx(200)
+    written = tomllib.loads(hub_plant_files(design)["plant.toml"])
+    assert written["heat_pumps"]["heat_pump"]["precool"] == {"outlet_c": 9, "return_c": 12, "supply_c": 6}
 
 
 def test_eq_20_keeps_the_heat_pump_from_driving_the_absorption_chiller():
