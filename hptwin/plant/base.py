@@ -1,5 +1,6 @@
 """The base model and the value types of plant and study files."""
 
+import math
 import re
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
@@ -22,6 +23,8 @@ from hptwin.plant.grid import parse_time
 
 _SECONDS = {"s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60, "h": 3600, "hr": 3600}
 _SECONDS |= {"hour": 3600, "d": 86400, "day": 86400, "w": 604800, "week": 604800}
+# "ms" is not the plural of "m".
+_DURATION_PART = re.compile(r"(\d+(?:\.\d+)?)\s*(ms|[a-z]+?)s?(?![a-z])\s*")
 
 
 class Model(BaseModel):
@@ -41,13 +44,15 @@ class Model(BaseModel):
 
 
 def parse_duration(value: Any) -> timedelta:
-    """Read "15min", "2h", "1.5 h" or "30d"."""
+    """Read "15min", "2h", "1.5 h", "1h30min" or "30d". Only zero needs no unit."""
     if isinstance(value, timedelta):
         return value
-    match = re.fullmatch(r"\s*(\d+(?:\.\d+)?)\s*([a-z]+?)s?\s*", str(value).lower())
-    if not match or match[2] not in _SECONDS or float(match[1]) * _SECONDS[match[2]] > 4e9:
+    text = re.sub(r"^0(\.0*)?$", "0s", str(value).strip().lower())
+    parts = _DURATION_PART.findall(text)
+    seconds = sum(float(amount) * _SECONDS.get(unit, math.nan) for amount, unit in parts)
+    if not parts or _DURATION_PART.sub("", text) or not seconds <= 4e9:
         raise ValueError(f'{value!r} is not a duration. Write it with a unit, such as "15min", "2h" or "3d".')
-    return timedelta(seconds=float(match[1]) * _SECONDS[match[2]])
+    return timedelta(seconds=seconds)
 
 
 def format_duration(value: timedelta) -> str:
@@ -64,8 +69,8 @@ def check_timezone(name: str) -> str:
     except (ZoneInfoNotFoundError, ValueError, OSError):
         zones = sorted(available_timezones())
         hint = suggest(name, [zone for zone in zones if name.lower() in zone.lower()] or zones)
-        if len(hint) > 200:
-            hint = 'Use a name such as "Europe/Copenhagen".'
+        if len(hint) > 200 or re.search(r"[+-]\s*\d", name):  # the nearest name has another offset
+            hint = 'Use the name of a place, such as "Europe/Copenhagen".'
         raise ValueError(f'"{name}" is not a time zone. {hint}') from None
     return name
 

@@ -1,11 +1,12 @@
 """The whole plant file."""
 
+import unicodedata
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
-from pydantic import Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, ValidationInfo, model_validator
 
 from hptwin.errors import suggest
 from hptwin.plant.base import Model, Timezone
@@ -38,9 +39,16 @@ _RESERVED = ("unmet", "sold", "grid")
 _EQUIPMENT = ("heat_pumps", "boilers", "chps", "chillers", "cooling_towers")
 
 
+def _plant_name(name: str) -> str:
+    """History is kept under it, so names that look the same are the same."""
+    if not name.strip():
+        raise ValueError("is empty. Give the plant a name.")
+    return unicodedata.normalize("NFC", name.strip())
+
+
 class Plant(Model):
     format: Literal[1] = 1
-    name: Annotated[str, Field(min_length=1)]
+    name: Annotated[str, AfterValidator(_plant_name)]
     timezone: Timezone
     currency: str = "EUR"
     #: For public holidays: "DK", "DE-BY", or "none". By default it follows the time zone.

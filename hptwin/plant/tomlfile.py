@@ -20,6 +20,22 @@ M = TypeVar("M", bound=BaseModel)
 MAX_BYTES = 5_000_000
 _PATH_VALUE = re.compile(r'(\b(?:\w*path|\w*file|\w*table|fmu|datasheet|library)\s*=\s*")([^"\n]*)"')
 _QUOTED_OR_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|[\xa0\u202f]""")
+_SYNTAX_HINTS = (
+    ("[“”‘’]", 'Use straight quotes (").'),
+    ("^```", "Remove this line."),
+    (r"\\", "Write a backslash twice, or put the text in single quotes."),
+    (
+        r"""(?a)^[^="'#]*([^\x00-\x7f]|\w \w)[^="'#]*[]=]""",
+        'A name with a space or a letter beyond A to Z needs quotes, as in [boilers."Kedel Øst"].',
+    ),
+    (r"=\s*(#|$)", "Give it a value, or remove the line."),
+    (r"=\s*(True|TRUE|False|FALSE|[Yy]es|[Nn]o)\b", "Write true or false, in lower case."),
+    (r"=\s*[\d.,]+\s*%", "Write a share from 0 to 1, such as 0.94 for 94 %."),
+    (r"=\s*-?\d+,\d", "Write numbers with a decimal point and no separators."),
+    (r"=\s*-?(\.\d|\d+\.(?!\d))", "Write a digit on both sides of the decimal point."),
+    (r"=\s*[\d.]+\s*([kMG]Wh?|m3|m³|°C)", "Write the number alone, in the unit that the key names."),
+    (r"^[^=]*=\s*([\w.]*[^\W\d]|\d+:\d)", "Text, times and durations such as 2h need quotes."),
+)
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 _KINDS = {
     "float": "a number, without quotes or a unit",
@@ -103,10 +119,9 @@ def _decode(raw: bytes) -> str:
         return raw.decode("utf-16", "replace")
     if b"\0" in raw[:2]:
         return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le", "replace")
-    try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")  # Notepad's "ANSI" in western Europe
+    # What is not UTF-8 is Notepad's "ANSI" in western Europe. After two editors, a file may hold both.
+    text = raw.decode("utf-8-sig", "surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), text)
 
 
 def _explain_syntax(text: str, message: str) -> str:
@@ -115,22 +130,23 @@ def _explain_syntax(text: str, message: str) -> str:
         return f"not valid TOML: {message}."
     line = text.split("\n")[int(found[1]) - 1].strip()
     key, _, value = line.partition("=")
-    hint = ""
-    if re.search("[“”‘’]", line):
-        hint = ' Use straight quotes (").'
-    elif "\\" in line:
-        hint = " Write a backslash twice, or put the text in single quotes."
-    elif re.match(r"\s*-?\d+,\d", value):
-        hint = " Write numbers with a decimal point and no separators."
-    elif re.match(r"\s*[\w.]*[^\W\d]", value) and "overwrite" not in message:
-        hint = " Text, and durations such as 2h, need quotes."
+    hint = next((f" {mend}" for sign, mend in _SYNTAX_HINTS if re.search(sign, line)), "")
+    if re.search("overwrite|twice|Duplicate", message):
+        hint = " It is given twice. Remove or rename one."
+        if line.startswith("[["):
+            hint = f" Write every table of this list as {line[:40]}, with double brackets."
     # A line may hold a password, so only a short plain value is quoted back.
     shown = line if re.fullmatch(r"[\w\s.,+-]{0,12}", value) else f"{key.strip()} = ..."
     return f"not valid TOML: {message}, in `{shown[:80]}`.{hint}"
 
 
 def _override(data: dict[str, Any], key: str, value: Any) -> None:
-    *parents, last = key.split(".")
+    parts = key.split(".")
+    # A unit's name may hold dots itself.
+    for name in table if isinstance(table := data.get(parts[0]), dict) else ():
+        if key.startswith(prefix := f"{parts[0]}.{name}."):
+            parts = [parts[0], name, *key.removeprefix(prefix).split(".")]
+    *parents, last = parts
     node: Any = data
     for part in parents:
         if isinstance(node, list):
@@ -181,6 +197,15 @@ def _keys_at(loc: Sequence[str | int], model: type[BaseModel]) -> list[str]:
     return [field.alias or name for m in models for name, field in m.model_fields.items()]
 
 
+def _lacks_a_name(path: Sequence[str | int], value: Any, model: type[BaseModel]) -> bool:
+    """Whether `[boilers]` or `[[boilers]]` stands where `[boilers.gas]` should."""
+    field = model.model_fields.get(str(path[0])) if path else None
+    if field is None or get_origin(field.annotation) is not dict:
+        return False
+    keys = _keys_at([path[0], "NAME"], model)
+    return isinstance(value, list) if len(path) == 1 else len(path) == 2 and path[1] in keys
+
+
 def _explain(detail: ErrorDetails, model: type[BaseModel], data: Mapping[str, Any]) -> str:
     kind, context, value = detail["type"], detail.get("ctx", {}), detail.get("input")
     path, place = _place(detail["loc"], data, missing=kind == "missing")
@@ -188,6 +213,10 @@ def _explain(detail: ErrorDetails, model: type[BaseModel], data: Mapping[str, An
     bound = next((name for name in _BOUNDS if isinstance(context.get(name), int | float)), None)
     if kind == "extra_forbidden":
         text = f"unknown key. {suggest(str(path[-1]), _keys_at(detail['loc'][:-1], model))}"
+        if path[-1] in model.model_fields and path[-1] not in data and "Did you mean" not in text:
+            text += " If it is meant for the whole file, move it above the first [table]."
+    elif kind in ("dict_type", "model_type", "model_attributes_type") and _lacks_a_name(path, value, model):
+        return f"{path[0]}: each needs a table with a name of its own. Write [{path[0]}.NAME]."
     elif kind == "missing":
         text = "is missing. Add it."
     elif kind == "value_error":

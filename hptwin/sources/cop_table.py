@@ -15,10 +15,13 @@ def read_cop_table(path: Path) -> CopCurves:
     table = read_table(path)
     given = table[[find_column(table, name, str(path)) for name in ("heat_kw", "cop")]].dropna(how="all")
     points = given.apply(pd.to_numeric, errors="coerce").to_numpy(float)
-    for (heat, cop), row in zip(points, given.itertuples(index=False), strict=True):
+    for (heat, cop), line in zip(points, given.index, strict=True):
+        if np.isnan(heat) or np.isnan(cop):
+            name = "heat_kw" if np.isnan(heat) else "cop"
+            raise InputError(f"{path}: line {line}: {name} has no number. Fill it in, or remove the row.")
         if not (0 <= heat < np.inf and 1 < cop <= 30):
             raise InputError(
-                f"{path}: the point heat_kw = {row[0]}, cop = {row[1]} is impossible. "
+                f"{path}: line {line}: heat_kw = {heat:g}, cop = {cop:g} is impossible. "
                 "Each row needs a heat of zero or more and a COP above 1 and at most 30."
             )
     heat, cop = np.unique(points, axis=0).reshape(-1, 2).T

@@ -76,6 +76,21 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
         ("[stores.tank]", "[stores.hp1]", "same name"),
         ('name = "Ærø"', 'name = "Ærø"\ncurrency = "DKK"', "give exchange_rate"),
         ('name = "Ærø"', "", "name: is missing"),
+        ("Ærø", " ", "name: is empty"),
+        ("[boilers.gas]", "[boilers.kedel_Ø]", "beyond A to Z needs quotes"),
+        ("[boilers.gas]", "[boilers.gas 1]", "with a space"),
+        ("[boilers.gas]", "[boilers]", "Write [boilers.NAME]."),
+        ("[boilers.gas]", "[[boilers]]", "Write [boilers.NAME]."),
+        ("[boilers.gas]", "[heat_pumps.hp1]", "given twice"),
+        ("max_c = 70", 'max_c = 70\ncountry = "DK"', "move it above the first [table]"),
+        ("max_c = 70", "max_c =", "Give it a value"),
+        ("heat_kw = 500", "heat_kw = 500 kW", "Write the number alone"),
+        ("0.9", "90 %", "Write a share from 0 to 1"),
+        ("0.9", ".9", "a digit on both sides"),
+        ('name = "Ærø"', "simulated = True", "true or false, in lower case"),
+        ("Europe/Copenhagen", "UTC+1", "Use the name of a place"),
+        ('"2h"', '"5ms"', "not a duration"),
+        ('"2h"', '"1,5h"', "not a duration"),
     ],
 )
 def test_a_mistake_is_named_with_its_mend(tmp_path, old, new, message):
@@ -88,6 +103,22 @@ def test_a_mistake_is_named_with_its_mend(tmp_path, old, new, message):
 def test_pasted_spaces_and_a_lower_case_currency_are_taken(tmp_path):
     plant = _load(tmp_path, 'currency = "eur"\n' + TEXT.replace(" = ", "\xa0=\xa0").replace("Ærø", "A\xa0B"))
     assert (plant.name, plant.stores["tank"].max_c) == ("A\xa0B", 70)
+
+
+@pytest.mark.parametrize(("text", "minutes"), [('"1h30min"', 90), ('"2 hours 15 mins"', 135), ("0", 0)])
+def test_durations_add_up_and_zero_needs_no_unit(tmp_path, text, minutes):
+    assert _load(tmp_path, TEXT.replace('"2h"', text)).heat_pumps["hp1"].min_up == timedelta(minutes=minutes)
+
+
+def test_the_name_that_history_is_kept_under_survives_other_editors(tmp_path):
+    assert _load(tmp_path, TEXT.replace("Ærø", "A\u030arhus ")).name == "\xc5rhus"
+    (tmp_path / "plant.toml").write_bytes(TEXT.encode() + "# 70 °C".encode("cp1252"))
+    assert load_plant(tmp_path).name == "Ærø"
+
+
+def test_an_override_reaches_a_name_with_a_dot(tmp_path):
+    _load(tmp_path, TEXT.replace("stores.tank", 'stores."T 1.2"'))
+    assert load_plant(tmp_path, {"stores.T 1.2.volume_m3": 7}).stores["T 1.2"].volume_m3 == 7
 
 
 def test_a_syntax_error_does_not_echo_a_long_value(tmp_path):
