@@ -1,5 +1,6 @@
 """`hptwin init`"""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -22,6 +23,6 @@ def command(
         if (folder / name).exists():
             raise InputError(f"{folder / name} exists, and is left as it is. Choose another folder.")
     plant = write_starter(folder, pd.Timestamp.now("UTC"))
-    print(
-        f"Wrote {plant}, and simulated data in data.csv. Next:\n  hptwin check {plant}\n  hptwin run {plant}"
-    )
+    typed = plant if re.fullmatch(r"[\w./\\:-]+", str(plant)) else f'"{plant}"'
+    print(f"Wrote {plant}, and simulated data in data.csv. Next:")
+    print(f"  hptwin check {typed}\n  hptwin run {typed}")

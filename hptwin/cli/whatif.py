@@ -71,7 +71,9 @@ def command(
         }
     safe = table.assign(case=table["case"].map(safe_header)).rename(columns=safe_header)
     files["whatif.csv"] = safe.round(6).to_csv(index=False, lineterminator="\n").encode()
-    write_files(folder, files | {"report.html": whatif_page(cases, table).encode()})
+    files["report.html"] = whatif_page(cases, table).encode()
+    _remove_last_study(folder)
+    write_files(folder, files)
     warn(whatif_warnings(cases, table))
     header, rows = shown_table(table, loaded.currency)
     print(pd.DataFrame(rows, columns=header).to_string(index=False))
@@ -79,3 +81,15 @@ def command(
         f"Report: {out / 'report.html'}"
         + (f"\nThe new plan: {out / 'tripped' / 'report.html'}" if trip and not settings else "")
     )
+
+
+def _remove_last_study(folder: Path) -> None:
+    """Its further cases, or its plan for another trip, would pass for results of this one."""
+    if not (folder / "whatif.csv").exists():
+        return
+    cases = [file for file in folder.glob("case-*.csv") if file.stem.removeprefix("case-").isdigit()]
+    plan = [
+        folder / "tripped" / name for name in ("schedule.csv", "report.html", "plan.xlsx", "summary.json")
+    ]
+    for file in (*cases, *plan):
+        file.unlink(missing_ok=True)

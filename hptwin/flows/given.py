@@ -9,6 +9,7 @@ from hptwin.errors import InputError
 from hptwin.flows.calibration import calibrate
 from hptwin.flows.conditions import followed_temperatures, needs_wet_bulb
 from hptwin.flows.performance import map_unit, with_power_check
+from hptwin.flows.plausible import size_warnings
 from hptwin.plant.base import format_duration
 from hptwin.plant.cleaning import with_cleaning_outages
 from hptwin.plant.plant import Plant
@@ -35,7 +36,7 @@ def plan_given(plant: Plant, path: Path) -> Night:
         for name, unit in units.items()
     }
     notes = [*decision.warnings, *(note for unit in units.values() for note in unit.warnings), *warnings]
-    return Night(plant, at, decision, units, warnings=tuple(notes))
+    return Night(plant, at, decision, units, warnings=(*notes, *size_warnings(plant, decision.inputs)))
 
 
 def read_inputs(plant: Plant, path: Path) -> tuple[pd.DataFrame, pd.Timedelta, list[str]]:

@@ -66,6 +66,8 @@ def next_night(
     start = at.ceil(pd.Timedelta(plant.schedule.step))  # type: ignore[arg-type]
     # A run whose plan starts in the same step is an earlier try at this night, not the night before.
     info = store.latest(plant.name, LIVE, start - plant.schedule.step + pd.Timedelta(microseconds=1))
+    if info and info.summary.get("simulated", False) != plant.simulated:
+        info = None  # a trial on simulated data says nothing of the real plant's stores or fouling
     review, calibrations, warnings = None, None, list[str]()
     if info:
         last = StoredNight(
@@ -75,39 +77,38 @@ def next_night(
         review = run(
             "Settle the last plan", lambda: _review(plant, last, at, start, store, warnings)
         ).result()
+    settled = review.settlement.plan.end if review else None
+    if review and _currencies(last.plant) != _currencies(plant):
+        review = None  # its money would be shown, and carried on, as the new currency
+        warnings.append("The currency has changed since the last plan, so that plan's cost is not settled.")
     night = plan_night(
-        plant,
-        at,
-        run,
-        settled=review.settlement.plan.end if review else None,
-        review=review,
-        calibrations=calibrations,
-        archive=store.archive,
+        plant, at, run, settled=settled, review=review, calibrations=calibrations, archive=store.archive
     )
     return replace(night, warnings=(*night.warnings, *warnings)), info.id if info else None
+
+
+def _currencies(plant: Plant) -> list[str]:
+    return [name.strip().upper().replace("€", "EUR") for name in (plant.currency, plant.market.currency)]
 
 
 def _review(
     plant: Plant, last: StoredNight, at: pd.Timestamp, start: pd.Timestamp, store: Store, warnings: list[str]
 ) -> Review | None:
     """Trouble with yesterday must not cost tonight's plan, so it becomes a warning."""
-    planned = last.inputs
     lost = "Stores with no level sensor start from start_level."
-    if not planned.index[0] + planned.step <= start <= planned.index[-1] + planned.step:
-        made = last.record.at.tz_convert(plant.timezone)
-        warnings.append(
-            f"The last plan, of {made:%Y-%m-%d %H:%M}, does not reach this one and is not settled. {lost}"
-        )
-        return None
-    # The equipment is as it was planned for; the data is read from where it is today.
-    then = last.plant.model_copy(update={"sources": plant.sources, "signals": plant.signals})
-    schedule, values = last.record.frames["schedule"], last.record.documents["run"]["store_values"]
     try:
+        planned = last.inputs
+        if not planned.index[0] + planned.step <= start <= planned.index[-1] + planned.step:
+            made = last.record.at.tz_convert(plant.timezone)
+            warnings.append(
+                f"The last plan, of {made:%Y-%m-%d %H:%M}, does not reach this one and is not settled. {lost}"
+            )
+            return None
         return review_plan(
-            then,
+            _with_todays_data(last.plant, plant),
             planned,
-            schedule,
-            values,
+            last.record.frames["schedule"],
+            last.record.documents["run"]["store_values"],
             until=start,
             known_at=at,
             previous=last.settlement,
@@ -116,6 +117,14 @@ def _review(
     except HptwinError as error:
         warnings.append(f"The last plan could not be settled: {error} {lost}")
         return None
+
+
+def _with_todays_data(then: Plant, now: Plant) -> Plant:
+    """The equipment and demands that were planned for, with their data read from where it is today."""
+    signals = then.signals | {
+        name: signal for name, signal in now.signals.items() if name in (*then.signals, "power_meter")
+    }
+    return then.model_copy(update={"sources": then.sources | now.sources, "signals": signals})
 
 
 def _tell_of_failure(plant: Plant, at: pd.Timestamp, store: Store | None, error: Exception) -> None:

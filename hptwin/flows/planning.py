@@ -11,6 +11,7 @@ from hptwin.errors import InputError
 from hptwin.flows.calibration import calibrate
 from hptwin.flows.conditions import forecast_conditions, missing_signals
 from hptwin.flows.performance import map_unit, with_power_check
+from hptwin.flows.plausible import clock_warnings, size_warnings
 from hptwin.flows.rolling import starting_state
 from hptwin.flows.stages import Job, Runner, directly
 from hptwin.plant.cleaning import with_cleaning_outages
@@ -70,6 +71,7 @@ def plan_night(
     units = {name: job.result() for name, job in map_jobs.items()}
     state, origins, warnings = starting_state(plant, at, readings, settled, sensors=sensors, archive=archive)
     inputs = Inputs(conditions.frame, step, {name: unit.curves for name, unit in units.items()}, state)
+    warnings += [*size_warnings(plant, inputs), *clock_warnings(plant, index[0])]
 
     before: list[Job[Any]] = [*conditions.jobs, *map_jobs.values()]
     solved = run("Solve the MILP", lambda: optimise(plant, inputs), after=before)

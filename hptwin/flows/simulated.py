@@ -1,5 +1,6 @@
 """Plants with simulated data, for `hptwin demo` and `hptwin init`."""
 
+import json
 from importlib.resources import files
 from pathlib import Path
 
@@ -46,7 +47,11 @@ def write_starter(folder: Path, now: pd.Timestamp) -> Path:
         folder / "data.csv",
         town(now.floor("D") - 60 * DAY, now.floor("D") + 30 * DAY, np.random.default_rng(1)),
     )
-    return _write_plant(folder, "plant.toml")
+    path = _write_plant(folder, "plant.toml")
+    # History is kept under the name, so two new plants must not share one.
+    name = json.dumps(folder.resolve().name.strip() or "My plant", ensure_ascii=False)
+    write_whole(path, path.read_text(encoding="utf-8").replace('"My plant"'.ljust(24), name.ljust(24), 1))
+    return path
 
 
 def town(start: pd.Timestamp, end: pd.Timestamp, rng: np.random.Generator) -> pd.DataFrame:

@@ -24,7 +24,7 @@ MAX_CASES = 200
 def parse_setting(text: str) -> tuple[str, list[Any]]:
     """Read `stores.tank.volume_m3=200,400` or `schedule.step=1h,15min`."""
     key, _, listed = (part.strip() for part in text.partition("="))
-    if not key or not listed:
+    if not key or not listed.strip(", "):
         raise InputError(
             f'--set "{text}": write it as KEY=VALUE,VALUE, such as stores.tank.volume_m3=200,400.'
         )
@@ -44,9 +44,10 @@ def what_if(
     inputs: Path | None,
 ) -> Iterator[Case]:
     """The plant as it is, then every combination of the settings, with the tripped units out in each."""
-    combinations = [
-        dict(zip(dict(settings), values, strict=True)) for values in product(*dict(settings).values())
-    ]
+    swept: dict[str, list[Any]] = {}
+    for key, values in settings:
+        swept.setdefault(key, []).extend(values)
+    combinations = [dict(zip(swept, values, strict=True)) for values in product(*swept.values())]
     if len(combinations) > MAX_CASES:
         raise InputError(
             f"That makes {len(combinations)} cases, and the limit is {MAX_CASES}. Give fewer values."

@@ -50,7 +50,7 @@ def backfill_page(plant: Plant, table: pd.DataFrame, summary: dict[str, Any]) ->
         saving=saving,
         months=[
             [
-                month,
+                month.replace("-", "\u2011"),  # a hyphen that no line breaks at
                 m["nights"],
                 *(number(m[key]) for key in ("cost", "baseline_cost", "hindsight_cost", "saving")),
             ]

@@ -11,6 +11,7 @@ from hptwin.reports.night import Night, UnitResult
 from hptwin.reports.orders import Scale
 from hptwin.reports.page import ALARM, COLOURS, INK, MUTED, label
 from hptwin.scheduling.state import start_levels
+from hptwin.scheduling.valuation import shortfall_price
 
 STORE = "#a9b7a5"
 HISTORY_SHOWN = pd.Timedelta(days=4)
@@ -127,10 +128,17 @@ def store_chart(night: Night) -> go.Figure:
     return _time_axis(figure.update_yaxes(title="Level, %", range=[-3, 103]))
 
 
+def at_the_limit(night: Night) -> pd.Series:
+    """Steps in which more heat means less for someone else. Their margin is a penalty, and no cost."""
+    schedule, penalty = night.decision.plan.schedule, shortfall_price(night.plant, night.decision.inputs)
+    # A store's losses, or a heat pump's share of cooling, pass on only a part of the penalty.
+    share = 0.1 if night.plant.schedule.shortfall_per_mwh is None else 0.9
+    return (schedule["unmet_heat_kw"] > 1e-3) | (schedule["marginal_heat_per_mwh"] >= share * penalty)
+
+
 def marginal_chart(night: Night) -> go.Figure:
     schedule = night.decision.plan.schedule
-    # In a shortfall the margin is the penalty, which would flatten the rest of the chart.
-    margin = schedule["marginal_heat_per_mwh"].mask(schedule["unmet_heat_kw"] > 1e-3)
+    margin = schedule["marginal_heat_per_mwh"].mask(at_the_limit(night))
     figure = go.Figure(_stairs(night, margin, "Marginal cost of heat", line={"color": COLOURS[2]}))
     return _time_axis(figure.update_yaxes(title=f"{label(night.plant.currency)}/MWh", rangemode="tozero"))
 

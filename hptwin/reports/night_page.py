@@ -48,6 +48,9 @@ def night_page(night: Night) -> str:
     inputs, plan = decision.inputs, decision.plan
     day_cost = step_costs(plant, inputs, plan.schedule).loc[first_day(decision).index].to_numpy().sum()
     settled = night.review.settlement if night.review else None
+    outcomes = (settled.plan, settled.baseline, settled.hindsight) if settled else ()
+    unmet = [outcome.unmet_heat_kwh + outcome.unmet_cool_kwh for outcome in outcomes]
+    unlike = unmet if unmet and max(unmet) - min(unmet) >= 1 else None
     return render(
         "night.html",
         night=night,
@@ -73,8 +76,9 @@ def night_page(night: Night) -> str:
             for name, reading in night.readings.items()
         ],
         captured=captured_share(settled.plan.cost, settled.baseline.cost, settled.hindsight.cost)
-        if settled
+        if settled and not unlike
         else None,
+        unlike=unlike,
         charts=charts,
     )
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from textwrap import wrap
 from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
 
 from hptwin.reports.night import Night
-from hptwin.reports.page import COLOURS, label, number, percent, render
+from hptwin.reports.page import ALARM, label, number, percent, render
 from hptwin.scheduling.accounts import output_column, unmet_kwh
 from hptwin.scheduling.state import start_levels
 
@@ -67,8 +68,8 @@ def shown_table(table: pd.DataFrame, currency: str) -> tuple[list[str], list[lis
         f"Cost, {currency}",
         "Change",
         "Change, %",
-        "Saving",
         "Unmet, kWh",
+        "Saving",
         "COP RMSE",
         "Solve, s",
     ]
@@ -80,8 +81,8 @@ def shown_table(table: pd.DataFrame, currency: str) -> tuple[list[str], list[lis
             percent(
                 row["change"] / abs(reference) if (reference := table["comparable_cost"].iloc[0]) else None, 2
             ),
-            number(row["saving"]),
             number(row["unmet_heat_kwh"] + row["unmet_cool_kwh"]),
+            number(row["saving"]),
             number(row["map_rmse"], 4),
             number(row["solve_seconds"], 2),
         ]
@@ -101,11 +102,14 @@ def whatif_warnings(cases: Sequence[Case], table: pd.DataFrame) -> list[str]:
         found.insert(
             0, "The cases leave different amounts of demand unmet. Unmet demand costs nothing in this table."
         )
+    if len({len(case.night.decision.inputs.index) * case.night.decision.inputs.step for case in cases}) > 1:
+        found.insert(0, "The cases plan for different lengths of time, so their costs cannot be compared.")
     return [*found, *usual]
 
 
 def whatif_page(cases: Sequence[Case], table: pd.DataFrame) -> str:
-    plant, names = cases[0].night.plant, [label(name) for name in table["case"]]
+    plant = cases[0].night.plant
+    names = ["<br>".join(map(label, wrap(name, 20, break_long_words=False))) for name in table["case"]]
     swept = [value for case in cases[1:] for value in case.changes.values()]
     numeric = len(swept) == len(cases) - 1 > 1 and all(isinstance(value, int | float) for value in swept)
 
@@ -114,17 +118,23 @@ def whatif_page(cases: Sequence[Case], table: pd.DataFrame) -> str:
             x, y = zip(*sorted(zip(swept, table[column].iloc[1:], strict=True)), strict=True)
             figure = go.Figure(go.Scatter(x=x, y=y, name=title, mode="lines+markers"))
             return figure.update_xaxes(title=label(next(iter(cases[1].changes)))).update_yaxes(title=title)
-        figure = go.Figure(go.Bar(x=names, y=table[column].tolist(), name=title, marker_color=COLOURS[0]))
-        return figure.update_yaxes(title=title)
+        return bars({title: table[column]}, title)
 
-    figures = {"Cost against the plant as it is": against_cases("change", f"Change, {label(plant.currency)}")}
+    def bars(series: dict[str, pd.Series], title: str) -> go.Figure:
+        # Lying bars leave room for the cases' names, also on a phone.
+        traces = [go.Bar(y=names, x=x.round(4).tolist(), name=n, orientation="h") for n, x in series.items()]
+        row = max(20 * max(name.count("<br>") + 1 for name in names), 14 * len(series)) + 14
+        figure = go.Figure(traces, layout={"height": 140 + row * len(names), "hovermode": "y unified"})
+        return figure.update_xaxes(title=title).update_yaxes(autorange="reversed", type="category")
+
+    figures, unmet = {}, table["unmet_heat_kwh"] + table["unmet_cool_kwh"]
+    if unmet.max() >= 1:  # first, as a case that fails its customers looks cheap
+        figures["Demand that cannot be met"] = bars({"Unmet": unmet}, "kWh").update_traces(marker_color=ALARM)
+    figures["Cost against the plant as it is"] = against_cases("change", f"Change, {label(plant.currency)}")
     if "schedule.cop_pieces" in table:
         figures["Error of the COP map"] = against_cases("map_rmse", "RMSE of COP")
         figures["Time to solve"] = against_cases("solve_seconds", "Seconds")
-    mix = go.Figure(
-        [go.Bar(x=names, y=table[f"{n}_mwh"].round(2).tolist(), name=label(n)) for n in plant.equipment]
-    )
-    figures["Output of each unit"] = mix.update_layout(barmode="group").update_yaxes(title="MWh")
+    figures["Output of each unit"] = bars({label(n): table[f"{n}_mwh"] for n in plant.equipment}, "MWh")
     start = cases[0].night.decision.inputs.index[0].tz_convert(plant.timezone)
     context = {"table": shown_table(table, plant.currency), "warnings": whatif_warnings(cases, table)}
     return render("whatif.html", plant=plant, start=start, figures=figures, **context)

@@ -51,6 +51,7 @@ def test_faulty_inputs_are_named(tmp_path, cli, old, new, message):
     ("table", "message"),
     [
         ("heat_kw,cop\n100,0.5\n", "cop = 0.5 is impossible"),
+        ("heat_kw,cop\n100,3\n200,\n", "line 3: cop has no number"),
         ("heat_kw,cop\n9,3\n9,4\n", "two different COPs"),
     ],
 )
@@ -66,6 +67,23 @@ def test_a_trip_is_covered_by_the_boiler(tmp_path, cli):
     # 6 MWh of heat from gas at 55 EUR/MWh and 90 %.
     assert table["cost"].tolist() == pytest.approx([125, 6 * 55 / 0.9], abs=0.01)
     assert pd.read_csv(tmp_path / "out" / "tripped" / "schedule.csv")["hp1_heat_kw"].sum() == 0
+
+
+def test_a_key_may_be_repeated_and_the_last_study_leaves_no_files(tmp_path, cli):
+    out = tmp_path / "out"
+    (out / "tripped").mkdir(parents=True)
+    for name in ("whatif.csv", "case-3.csv", "case-notes.csv", "tripped/schedule.csv"):
+        (out / name).write_text("old")
+    key = "heat_pumps.hp1.start_cost"
+    assert cli("whatif", *_given(tmp_path), "--set", f"{key}=6", "--set", f"{key}=9").code == 0
+    assert pd.read_csv(out / "whatif.csv")["change"].tolist() == pytest.approx([0, 1, 4])  # one start, at 5
+    assert [file.name for file in out.rglob("*.csv") if file.read_text() == "old"] == ["case-notes.csv"]
+
+
+def test_cases_with_other_horizons_are_not_comparable(tmp_path, cli):
+    plant = write_town(tmp_path, PLANT.replace("48h", "4h"))
+    outcome = cli("whatif", plant, "--at", AT.isoformat(), "--set", "schedule.horizon=2h", "--out", tmp_path)
+    assert "different lengths of time" in outcome.err
 
 
 def test_a_larger_tank_never_costs_more_and_nothing_is_stored(tmp_path, cli):
@@ -85,6 +103,7 @@ def test_a_larger_tank_never_costs_more_and_nothing_is_stored(tmp_path, cli):
         (["--trip", "hp3"], 'Did you mean "hp1"?'),
         (["--set", "stores.tank.volume=1,2"], 'Did you mean "volume_m3"?'),
         (["--set", "stores.tank.volume_m3"], "KEY=VALUE"),
+        (["--set", "stores.tank.volume_m3=,"], "KEY=VALUE"),
         ([], "Say what to change"),
     ],
 )
@@ -96,7 +115,7 @@ def test_a_wrong_question_is_refused(tmp_path, cli, arguments, message):
 def test_a_new_plant_checks_and_plans_and_is_never_overwritten(tmp_path, cli):
     assert cli("init", tmp_path).code == cli("check", tmp_path / "plant.toml").code == 0
     night = plan_night(load_plant(tmp_path), pd.Timestamp.now("UTC"), split=False)
-    assert night.decision.plan.status == "optimal"
+    assert (night.decision.plan.status, night.plant.name) == ("optimal", tmp_path.name)
     (tmp_path / "plant.toml").write_text("mine")
     assert cli("init", tmp_path).code == 2 and (tmp_path / "plant.toml").read_text() == "mine"
 
