@@ -221,6 +221,10 @@ def _plan(
             outlooks[name] = replace(outlooks[name], reason=str(error))
         else:
             prospects[name], highest[name] = one, float(max(one.uncleaned[:days].max(), one.regrowth[days]))
+    for name in prospects:
+        # An FMU's map is held beyond its last level of fouling, where the costs should go on rising.
+        if (found := units[name].calibration) and found.surface:
+            highest[name] = min(highest[name], found.surface.fouling_k_per_kw[-1])
     now = {name: _present(one.trend, at) or 0.0 for name, one in outlooks.items()}
     durations, backup = {name: duration_of(plant, name) for name in now}, plant.cleaning.backup_per_mwh
     costs = unit_costs(
