@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from hptwin.plant.curves import Floats
@@ -16,7 +17,8 @@ Flags = NDArray[np.bool_]
 def in_outage(outages: Sequence[Outage], inputs: Inputs) -> Flags:
     out = np.zeros(len(inputs.frame), dtype=bool)
     for outage in outages:
-        out |= (inputs.index > outage.start - inputs.step) & (inputs.index < outage.end)
+        start, end = pd.Timestamp(outage.start), pd.Timestamp(outage.end)
+        out |= (inputs.index > start - inputs.step) & (inputs.index < end)
     return out
 
 
@@ -45,7 +47,7 @@ def tower_performance(tower: CoolingTower, inputs: Inputs) -> tuple[Floats, Floa
     """Capacity, and fan power per unit of cooling."""
     available = ~in_outage(tower.outages, inputs)
     if not tower.wet_bulb:
-        return tower.cool_kw * available, np.full(len(available), tower.fan_ratio)
+        return np.where(available, tower.cool_kw, 0.0), np.full(len(available), tower.fan_ratio)
     table = np.array(sorted((point.wet_bulb_c, point.cool_kw, point.fan_ratio) for point in tower.wet_bulb))
     wet_bulb = inputs.frame["wet_bulb_c"].to_numpy(float)
     capacity, fan = (np.interp(wet_bulb, table[:, 0], column) for column in table.T[1:])

@@ -54,6 +54,14 @@ def test_the_binding_limit_is_named(pump, tables, given, heat, unmet, cause):
     assert shortfall.cause.endswith(cause)
 
 
+@pytest.mark.parametrize(("level", "unmet"), [(0, [20] * 6), (0.25, [0, 0, 10, 20, 20, 20])])
+def test_no_demand_is_dropped_to_fill_a_store_and_a_shortfall_comes_as_late_as_it_can(level, unmet):
+    plan = checked_plan(
+        {"heat_pumps": {"hp": PUMP}, "stores": {"s": tank(200, start_level=level)}}, [120] * 6
+    )
+    assert plan.schedule["unmet_heat_kw"].tolist() == approx(unmet)
+
+
 def test_a_dear_start_is_no_reason_to_leave_a_sliver_unmet():
     # The penalty on 0.1 kWh is 0.5, far below the start's cost.
     boiler = {"boilers": {"gas": GAS["boilers"]["gas"] | {"start_cost": 40}}}

@@ -8,6 +8,9 @@ from hptwin.scheduling.limits import curve_points, precool_shares, preheat_share
 from hptwin.scheduling.model.ledger import Ledger
 from hptwin.solver.expression import Expr, Floats, Operand, as_expr, total
 
+#: A shortfall now costs this share more than one at the horizon's end, so none is made to fill a store.
+URGENCY = 1e-3
+
 
 def add_heat_balance(ledger: Ledger, extra_kw: Operand = 0.0) -> None:
     """`extra_kw` is demand on top of the forecast, to find what more heat would cost."""
@@ -32,7 +35,8 @@ def add_cool_balance(ledger: Ledger) -> None:
 
 def _balance(ledger: Ledger, flow: str, owed: Expr, most_unmet: Floats) -> None:
     """An equality with no outlet for a surplus, so that no price makes it pay to destroy energy."""
-    unmet = ledger.slack(ledger.prices.shortfall * ledger.mwh, np.maximum(most_unmet, 0.0))
+    price = ledger.prices.shortfall * (1 + URGENCY * np.arange(ledger.steps)[::-1] / ledger.steps)
+    unmet = ledger.slack(price * ledger.mwh, np.maximum(most_unmet, 0.0))
     ledger.columns[f"unmet_{flow}_kw"] = unmet
     ledger.problem.add((total(ledger.flows[flow]) + unmet - owed) / ledger.scale_kw == 0)
 

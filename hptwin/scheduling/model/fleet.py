@@ -127,7 +127,7 @@ def add_fleet(ledger: Ledger) -> None:
         on = np.array([switch.at(x) for switch in switches]).round().astype(int)
         chosen = np.ravel_multi_index(tuple(on), (2,) * len(names))
         loads = fleet.split(ends[chosen, :, :, np.arange(ledger.steps)].transpose(1, 2, 0), on, power.at(x))
-        found = {}
+        found: dict[str, Floats] = {}
         for name, load, used in zip(names, loads, fleet.power_at(loads, on), strict=True):
             found |= {f"{name}_heat_kw": load, f"{name}_power_kw": used}
             if plant.cools(name):

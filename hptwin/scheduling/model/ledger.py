@@ -69,7 +69,7 @@ class Ledger:
         bounds = np.divide(lower, self.scale_kw), np.divide(upper, self.scale_kw)
         return self.problem.variables(count or self.steps, *bounds) * self.scale_kw
 
-    def slack(self, per_unit: float, upper: ArrayLike = np.inf, count: int | None = None) -> Expr:
+    def slack(self, per_unit: float | Floats, upper: ArrayLike = np.inf, count: int | None = None) -> Expr:
         """An amount by which something is missed, at a penalty."""
         missed = self.amount(0.0 if self.firm else upper, count=count)
         self.penalise(missed * per_unit)
