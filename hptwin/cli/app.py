@@ -1,7 +1,7 @@
 """The `hptwin` command."""
 
 import importlib
-import importlib.util
+import io
 import os
 import sys
 
@@ -38,8 +38,6 @@ def _options(
 
 
 for _name in COMMANDS:
-    if importlib.util.find_spec(f"hptwin.cli.{_name}") is None:
-        continue
     _command = importlib.import_module(f"hptwin.cli.{_name}").command
     if isinstance(_command, typer.Typer):
         app.add_typer(_command, name=_name)
@@ -48,6 +46,8 @@ for _name in COMMANDS:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a plant's name may be beyond the console's code page
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="hptwin")
     except HptwinError as error:

@@ -57,7 +57,7 @@ class DemandSettings(Model):
     heat_column: str | None = None
     cool_column: str | None = None
     air_column: str | None = None
-    #: By default MW for a column whose name ends in "mw", and kW otherwise.
+    #: By default the unit that the file states, or else kW.
     unit: Literal["W", "kW", "MW"] | None = None
     #: Factors on a file's demand. Zero says that there is none, and its column may be absent.
     heat_scale: NonNegative = 1.0

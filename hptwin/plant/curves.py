@@ -12,8 +12,8 @@ Floats = NDArray[np.float64]
 class CopCurves:
     """Heat and COP points, shaped (steps, points), or (1, points) for a curve that holds in every step.
 
-    Heat rises along a row from minimum load to capacity. Power is heat / COP at the points and linear
-    between them. A row of zero heat means that the unit cannot run in that step.
+    A row runs from minimum load up to capacity. The scheduler interpolates power, not COP, between its
+    points. A row of zero heat means that the unit cannot run in that step.
     """
 
     heat_kw: Floats

@@ -17,7 +17,7 @@ def audit(plant: Plant, inputs: Inputs, plan: Plan, *, targets: bool = True) -> 
     """Every way in which the plan breaks a balance, limit, curve or run time, or misstates its cost.
 
     With `targets`, store reserves and end levels are checked too. A target, or a run time carried over from
-    before the plan, may give way only where one of the plan's warnings names that store or unit.
+    before the plan, may give way only where one of the plan's warnings opens with its name.
     """
     if not plan.schedule.index.equals(inputs.index):
         return ["The plan's steps are not those of its inputs."]
@@ -60,7 +60,7 @@ class _Audit:
         return out
 
     def excused(self, name: str) -> bool:
-        return any(name in warning for warning in self.plan.warnings)
+        return any(warning.startswith(f"{name} ") for warning in self.plan.warnings)
 
     def load_range(self, name: str) -> tuple[Floats, Floats]:
         plant = self.plant

@@ -7,7 +7,10 @@ from hptwin.scheduling.machines import COOL, HEAT, Machine
 from hptwin.scheduling.rules import Dispatch, operate
 from hptwin.scheduling.types import Inputs, Plan
 
-#: The time constant with which heat pumps bring a hot store back to its usual level.
+#: The level at which the rule keeps a store that has no `end_level`: full enough to shave a peak, with room
+#: for a run at minimum load.
+USUAL_LEVEL = 0.75
+#: The time constant with which heat pumps bring a hot store back to that level.
 REFILL_HOURS = 6.0
 #: With no view ahead, the rule brings in boilers or towers before a store would run dry within this long.
 HANDOVER_HOURS = 2.0
@@ -16,31 +19,64 @@ START_MARGIN = 1.2
 
 
 def baseline(plant: Plant, inputs: Inputs, *, to_end_level: bool = True) -> Plan:
-    """Heat pumps first and evenly loaded, stores as buffers, then the cheapest boiler, chiller or tower.
+    """How the plant runs with no plan: docs/nightly.md states the rule.
 
     `to_end_level` steers the stores to their `end_level` over the last hours, as the plan must.
     """
 
     def policy(dispatch: Dispatch) -> None:
-        hours_left = (len(inputs.frame) - dispatch.step) * inputs.hours
-        for flow, tanks in dispatch.tanks.items():
-            stores = [plant.stores[name] for name in tanks.names]
-            usual = [max(s.reserve, s.start_level if s.end_level is None else s.end_level) for s in stores]
-            ending = np.array([to_end_level and s.end_level is not None for s in stores], dtype=bool)
-            ending &= hours_left <= max(REFILL_HOURS, inputs.hours)
-            pace = np.minimum(1.0, inputs.hours / np.where(ending, hours_left, REFILL_HOURS))
-            dispatch.aim[flow] = tanks.level + pace * (usual * tanks.capacity - tanks.level)
-            floor = dispatch.floor[flow]
-            in_hand = floor + (tanks.level - floor) * max(0.0, 1 - inputs.hours / HANDOVER_HOURS)
-            dispatch.floor[flow] = np.where(ending, dispatch.aim[flow], in_hand)
         pumps = [m for m in dispatch.machines if m.name in plant.heat_pumps and m.high > 0]
+        backups = {
+            flow: [m for m in dispatch.machines if m.makes == flow and m.high > 0 and m not in pumps]
+            for flow in dispatch.tanks
+        }
+        for flow, units in backups.items():
+            _steer_stores(dispatch, flow, units, to_end_level)
         if plant.heat_sales:  # sell what the heat pumps can spare, whenever it pays
             paying = sum(m.high for m in pumps if m.merit[dispatch.step] < plant.heat_sales.price_per_mwh)
             dispatch.sold_kw = float(np.clip(paying - dispatch.demands[dispatch.step, HEAT], *dispatch.band))
         _load_evenly(pumps, dispatch.lack(HEAT, dispatch.aim[HEAT]), dispatch.headroom(HEAT))
         _keep_within_source(dispatch, [m for m in pumps if m.on and m.uses(COOL)])
+        for flow, units in backups.items():
+            _keep_running(dispatch, flow, units)
 
     return operate(plant, inputs, policy)
+
+
+def _steer_stores(dispatch: Dispatch, flow: int, backups: list[Machine], to_end_level: bool) -> None:
+    tanks, hours = dispatch.tanks[flow], dispatch.inputs.hours
+    if not (stores := [dispatch.plant.stores[name] for name in tanks.names]):
+        return
+    hours_left = (len(dispatch.demands) - dispatch.step) * hours
+    usual = [max(s.reserve, USUAL_LEVEL if s.end_level is None else s.end_level) for s in stores]
+    ending = np.array([to_end_level and s.end_level is not None for s in stores])
+    ending &= hours_left <= max(REFILL_HOURS, hours)
+    pace = np.minimum(1.0, hours / np.where(ending, hours_left, REFILL_HOURS))
+    dispatch.aim[flow] = tanks.level + pace * (usual * tanks.capacity - tanks.level)
+    floor = dispatch.floor[flow]
+    # A unit that is dear to start, or cannot run low, is better left until the store is dry.
+    if backups and not any(_cycles(unit) for unit in backups):
+        floor = floor + (tanks.level - floor) * max(0.0, 1 - hours / HANDOVER_HOURS)
+    dispatch.floor[flow] = np.where(ending, dispatch.aim[flow], floor)
+
+
+def _keep_running(dispatch: Dispatch, flow: int, backups: list[Machine]) -> None:
+    """A running backup stays on while the heat pumps fall short, so that the rule wastes no starts."""
+    tanks = dispatch.tanks[flow]
+    for unit in backups:
+        if not (_cycles(unit) and _was_on(unit)):
+            continue
+        if unit.low == 0:
+            unit.set(0.0)
+        elif (short_kw := dispatch.owed(flow) - dispatch.total(flow)) > 0:
+            # Even with the store full, a short rest saves less than the start that follows it.
+            rest_saves = unit.merit[dispatch.step] * unit.low / 1000 * tanks.level.sum() / short_kw
+            if unit.low <= dispatch.headroom(flow) or rest_saves < unit.rules.start_cost:
+                unit.set(unit.low)
+
+
+def _cycles(unit: Machine) -> bool:
+    return bool(unit.low or unit.rules.start_cost)
 
 
 def _load_evenly(pumps: list[Machine], wanted_kw: float, most_kw: float) -> None:

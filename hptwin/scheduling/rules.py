@@ -5,13 +5,14 @@ The baseline and the settlement differ only in what they intend for each step.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from hptwin.plant.curves import Floats
 from hptwin.plant.plant import Plant
-from hptwin.scheduling.accounts import total_cost
+from hptwin.scheduling.accounts import billing_periods, total_cost
 from hptwin.scheduling.machines import COOL, FLOW_NAMES, HEAT, POWER, Machine, machines
 from hptwin.scheduling.types import Inputs, Plan
 
@@ -84,8 +85,13 @@ class Dispatch:
         #: The most that the stores can take, as net charge.
         self.room: dict[int, float] = {}
         self.broken: set[str] = set()
+        self.periods = billing_periods(plant, inputs.index)
+        #: The import that is paid for already in this billing period.
+        self.peak_kw = max(grid.paid_peak_kw, inputs.state.peak_kw)
 
     def enter(self, step: int) -> None:
+        if self.periods[step] != self.periods[self.step]:
+            self.peak_kw = self.plant.grid.paid_peak_kw
         self.step, self.sold_kw = step, self.band[0]
         for machine in self.machines:
             machine.enter(step, self.inputs.hours)
@@ -186,11 +192,16 @@ class Dispatch:
             makers += self._by_merit(
                 [m for m in self.machines if m.makes == HEAT and m.uses(COOL) and m.high]
             )
-        for machine in makers:
+        # A new peak is paid for a whole period, so it is set only when nothing else can serve.
+        rounds = (True, False) if self.plant.grid.peak_charge_per_kw else (False,)
+        for within_peak, machine in product(rounds, makers):
             if (lack := self.lack(flow, self.floor[flow])) <= TINY_KW:
                 break
             wanted = max(machine.output_within(flow, machine.flows[flow] + lack), machine.low)
             most = self._most(machine)
+            if within_peak and machine.uses(POWER) > 0:
+                spare_kw = self.peak_kw - self.total(POWER)
+                most = min(most, machine.output_within(POWER, machine.flows[POWER] + spare_kw))
             if most >= machine.low - TINY_KW and min(wanted, most) > machine.output + TINY_KW:
                 machine.set(max(min(wanted, most), machine.low))
                 self._shed(spared=machine)
@@ -233,6 +244,7 @@ class Dispatch:
             if tanks.names:
                 tanks.take(self.total(flow) + unmet - self.owed(flow), self.aim[flow], self.floor[flow])
             row += [*tanks.level, unmet]
+        self.peak_kw = max(self.peak_kw, self.total(POWER))
         return [*row, self.sold_kw, self.total(POWER)]
 
     @property

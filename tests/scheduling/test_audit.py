@@ -85,6 +85,7 @@ def test_run_time_is_carried_over_from_before_the_plan():
         return audit(strict, inputs, replace(plan, warnings=warnings))
 
     assert "hp is on for 1.5 h" in faults(1.5)[0]
+    assert faults(1.5, ("hp2 stops early, unlike hp.",))
     assert faults(2) == faults(1.5, ("hp stops early.",)) == []
 
 

@@ -7,6 +7,7 @@ from hptwin.plant.curves import CopCurves
 from hptwin.scheduling.audit import audit
 from hptwin.scheduling.baseline import baseline
 from hptwin.scheduling.settlement import follow
+from hptwin.scheduling.types import State
 from tests.plants import GAS, PUMP, make_inputs, make_plant, tank
 
 
@@ -25,8 +26,8 @@ def test_the_store_covers_a_peak_before_the_boiler_and_is_refilled():
     schedule = baseline(plant, make_inputs(plant, [120, 150, 50])).schedule
     # The second hour's 50 kW would empty the store within two hours, so it gives only half of its 40 kWh.
     assert schedule["gas_heat_kw"].tolist() == pytest.approx([0, 30, 0])
-    # Then it goes a sixth of the way back to the usual 60 kWh.
-    assert schedule["tank_level_kwh"].tolist() == pytest.approx([40, 20, 20 + 40 / 6])
+    # Then it goes a sixth of the way back to the usual 90 kWh.
+    assert schedule["tank_level_kwh"].tolist() == pytest.approx([40, 20, 20 + 70 / 6])
 
 
 def test_below_minimum_load_the_unit_cycles_on_the_store():
@@ -64,6 +65,35 @@ def test_a_dear_heat_pump_displaces_the_boiler_when_only_it_can_cool():
     planned = baseline(plant, make_inputs(plant, [200], price=1000, cool=30)).schedule
     row = follow(plant, planned, make_inputs(plant, [200], price=1000, cool=60)).schedule.iloc[0]
     assert row[["a_heat_kw", "gas_heat_kw", "unmet_cool_kw"]].tolist() == pytest.approx([80, 120, 0])
+
+
+@pytest.mark.parametrize(("tank_kwh", "most_starts"), [(1, 1), (300, 2)])
+def test_the_rule_does_not_cycle_a_boiler(tank_kwh, most_starts):
+    boiler = GAS["boilers"]["gas"] | {"min_load": 0.06, "start_cost": 5}
+    stores = {"tank": tank(tank_kwh, start_level=0.1)}
+    plant = make_plant(heat_pumps={"a": PUMP}, stores=stores, boilers={"gas": boiler}, fuels=GAS["fuels"])
+    on = baseline(plant, make_inputs(plant, [130] * 96, step="15min")).schedule["gas_on"]
+    # 30 kW is short. At its 60 kW the boiler fills the larger store in ten hours, and then rests for ten.
+    assert (on.diff().fillna(on) > 0).sum() == most_starts
+
+
+def test_a_backup_sets_a_new_peak_only_when_nothing_else_can_serve():
+    boilers = GAS["boilers"] | {"electric": {"heat_kw": 500, "fuel": "electricity", "efficiency": 1}}
+    plant = make_plant(
+        boilers=boilers, fuels=GAS["fuels"], grid={"peak_charge_per_kw": 10, "paid_peak_kw": 25}
+    )
+    schedule = baseline(plant, make_inputs(plant, [200, 1100, 200], price=49)).schedule
+    assert schedule["electric_heat_kw"].tolist() == pytest.approx([25, 100, 100])
+
+
+def test_start_level_does_not_change_the_rule_once_the_level_is_known():
+    plants = [
+        make_plant(heat_pumps={"a": PUMP}, stores={"tank": tank(900, start_level=s)}, **GAS) for s in (0, 1)
+    ]
+    low, high = (
+        baseline(p, make_inputs(p, [60] * 9 + [130] * 9, state=State({"tank": 200}))) for p in plants
+    )
+    assert low.cost == high.cost
 
 
 def test_the_baseline_ends_at_the_end_level_like_the_plan():
