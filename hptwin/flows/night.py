@@ -63,7 +63,7 @@ def next_night(
     plant: Plant, at: pd.Timestamp, store: Store, run: Runner = directly
 ) -> tuple[Night, int | None]:
     """The plan that goes on from the store's last one, and that run's id. Nothing is published."""
-    start = at.ceil(pd.Timedelta(plant.schedule.step))  # type: ignore[arg-type]
+    start = at.ceil(pd.Timedelta(plant.schedule.step))
     # A run whose plan starts in the same step is an earlier try at this night, not the night before.
     info = store.latest(plant.name, LIVE, start - plant.schedule.step + pd.Timedelta(microseconds=1))
     if info and info.summary.get("simulated", False) != plant.simulated:

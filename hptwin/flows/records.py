@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from hptwin.errors import HptwinError
+from hptwin.errors import HptwinError, InputError
 from hptwin.flows.planning import known_frame
 from hptwin.plant.curves import CopCurves
 from hptwin.plant.plant import Plant
@@ -60,6 +60,11 @@ class StoredNight:
     record: Record
 
     def __post_init__(self) -> None:
+        if "run" not in self.record.documents:
+            raise InputError(
+                "That run is no single night's plan. Choose one that `hptwin history` lists as a night. "
+                "To repeat a backfill, run it again with --fresh."
+            )
         if (found := self.record.documents["run"]["format"]) > FORMAT:
             raise HptwinError(
                 f"A stored run has format {found}, from a newer hptwin. Upgrade hptwin to use it."

@@ -72,7 +72,7 @@ def what_if(
 
 def _for_each_unit(plant: Plant, changes: dict[str, Any]) -> dict[str, Any]:
     """Spell out `heat_pumps.*.fouling_k_per_kw`."""
-    spelt = {}
+    spelt: dict[str, Any] = {}
     for key, value in changes.items():
         table, star, rest = key.partition(".*.")
         names = getattr(plant, table, None) if star else None

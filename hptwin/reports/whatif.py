@@ -22,10 +22,9 @@ class Case:
 
     @property
     def name(self) -> str:
-        parts = [
-            f"{key.rpartition('.')[2] if len(self.changes) == 1 else key} = {v}"
-            for key, v in self.changes.items()
-        ]
+        ends = [key.rpartition(".")[2] for key in self.changes]
+        keys = ends if len(set(ends)) == len(ends) else list(self.changes)
+        parts = [f"{key} = {value}" for key, value in zip(keys, self.changes.values(), strict=True)]
         return ", ".join([*parts, *(f"{unit} trips" for unit in self.trips)]) or "as it is"
 
 

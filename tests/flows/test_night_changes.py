@@ -9,7 +9,7 @@ from hptwin.plant.grid import HOUR
 from hptwin.plant.plant import load_plant
 from hptwin.reports.night_charts import marginal_chart
 from hptwin.reports.night_page import night_page
-from hptwin.store.runs import open_store
+from hptwin.store.runs import BACKFILLS, Record, open_store
 from tests.flows.town import AT, PLANT, town_data, write_town
 
 SHORT = PLANT.replace("48h", "8h")
@@ -32,6 +32,11 @@ def test_a_changed_plant_file_does_not_falsify_the_settlement(tmp_path):
 
     real = after({"simulated": False})
     assert (real.review, real.level_origins) == (None, {"tank": "start_level"})
+
+
+def test_a_backfill_s_summary_is_no_night_to_reproduce(cli):
+    outcome = cli("reproduce", open_store().publish(Record("Smalltown", BACKFILLS, AT, {}, {})).id)
+    assert outcome.code == 2 and "--fresh" in outcome.err
 
 
 def test_a_shortfall_s_penalty_is_no_price_and_unlike_costs_give_no_share(tmp_path):
