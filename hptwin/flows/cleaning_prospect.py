@@ -22,6 +22,7 @@ from hptwin.twin.fouling_history import Trend
 #: The rules to compare with where neither the plant file nor a past cleaning gives one: days between
 #: cleanings, and kelvin of evaporation temperature lost at the rated heat.
 ASSUMED_INTERVAL_DAYS, ASSUMED_THRESHOLD_K = 90.0, 5.0
+_DAY = pd.Timedelta(DAY)
 
 
 def prospect_of(
@@ -38,7 +39,7 @@ def prospect_of(
     assert growth is not None
     last = trend.cleanings[-1].time if trend.cleanings else trend.history.index[0]
     if last > growth.fitted.index[-1]:
-        growth = restarted(growth, leaves, (at - last) / DAY)
+        growth = restarted(growth, leaves, (at - last) / _DAY)
     if unit.fmu is None and unit.speed_reserve is None:
         notes.append(
             f"{name}: fouling is taken to cost power but no capacity. If the compressors reach their top "
@@ -51,10 +52,10 @@ def prospect_of(
         _threshold(name, unit, trend, leaves, notes),
     )
     prospect = Prospect(
-        uncleaned=growth.ahead(middays + (first - at) / DAY),
+        uncleaned=growth.ahead(middays + (first - at) / _DAY),
         regrowth=growth.after_cleaning(leaves, middays),
         cost=_cost(plant, name, notes),
-        age_days=(first - last) / DAY,
+        age_days=(first - last) / _DAY,
         interval_days=interval,
         limit_k_per_kw=limit,
     )
@@ -99,7 +100,7 @@ def _interval(name: str, unit: HeatPump, trend: Trend, notes: list[str]) -> floa
     if unit.cleaning.interval:
         return unit.cleaning.interval / DAY
     if len(trend.cleanings) >= 2:
-        return max(1.0, round(pd.Series([one.time for one in trend.cleanings]).diff().median() / DAY))
+        return max(1.0, round(pd.Series([one.time for one in trend.cleanings]).diff().median() / _DAY))
     notes.append(
         f"{name}: the fixed interval to compare with is taken as {ASSUMED_INTERVAL_DAYS:g} days. "
         f"Set heat_pumps.{name}.cleaning.interval."

@@ -66,7 +66,7 @@ def _cells(result: Backtest) -> list[list[str]]:
         [
             str(name),
             *(number(row[key], digits) for key in ("rmse", "mae", "bias")),
-            *map(percent, [row["nrmse"], *by_day.loc[str(name)].tolist(), row["coverage"]]),
+            *map(percent, [row["nrmse"], *by_day.loc[str(name)].to_numpy(), row["coverage"]]),
         ]
         for name, row in scores.iterrows()
     ]

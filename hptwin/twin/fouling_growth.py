@@ -165,7 +165,7 @@ def _noise(points: _Points) -> tuple[float, float]:
     freedom = max(len(errors) - 2 * len(points.begins) - 1, 1)
     noise = max(float(np.sqrt(errors @ errors / freedom)), 1e-3 * np.ptp(points.values), 1e-12)
     # A fit absorbs slow errors, which makes the rest look less correlated than they are.
-    rho = errors[1:] @ errors[:-1] / max(errors @ errors, 1e-30) + 4 * len(points.begins) / len(errors)
+    rho = errors[1:] @ errors[:-1] / max(float(errors @ errors), 1e-30) + 4 * len(points.begins) / len(errors)
     return noise, float(np.clip(rho, 0, 0.9))
 
 

@@ -143,4 +143,4 @@ def _stops(log: pd.DataFrame, unit: HeatPump) -> list[Period]:
     """An hour or more without running, or without a log."""
     running, step = log.index[is_running(log, unit)], step_of(log.index)
     gaps = np.flatnonzero(np.diff(seconds_of(running)) >= step + 3600)
-    return [(running[i] + pd.Timedelta(seconds=step), running[i + 1]) for i in gaps]
+    return [(running[i] + pd.Timedelta(seconds=step), running[i + 1]) for i in gaps.tolist()]

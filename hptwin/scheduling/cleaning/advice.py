@@ -84,15 +84,12 @@ def advise(
     allowed, blocked = _allowed(plant, starts, at), _blocked(plant, starts)
     courses = {}
     for name, one in prospects.items():
-        duration, cost = duration_of(plant, name), costs[name]
-        days, price = steps_in(duration, DAY), mean_during(prices.expected, starts, duration)
+        duration = duration_of(plant, name)
         # A cleaning of several days must not run into a blocked day or the unit's own outage either.
-        possible, each = allowed & throughout(~(blocked | down[name]), days), one.cost + cost.stop_cost(price)
-        course = Course(one.uncleaned, one.regrowth, cost.day_cost, each, possible, days, tuple(booked[name]))
-        published = int((starts + duration <= prices.published_until).sum())
-        swings = mean_during(prices.swings, starts - len(starts) * DAY, duration)
-        hoped = np.min([cost.stop_cost(price * share) for share in _luck(swings, published)], axis=0)
-        courses[name] = _holding_out(course, one.cost + hoped, room > 0, published)
+        possible = allowed & throughout(~(blocked | down[name]), steps_in(duration, DAY))
+        courses[name] = _course(
+            one, costs[name], prices, starts, duration, possible, room > 0, tuple(booked[name])
+        )
     plan, gap = plan_cleanings(courses, room.clip(0))
     ages = {name: one.age_days for name, one in prospects.items()}
     by_interval = follow(
@@ -148,7 +145,7 @@ def _blocked(plant: Plant, starts: pd.DatetimeIndex) -> NDArray[np.bool_]:
 def _down(starts: pd.DatetimeIndex, outages: tuple[Outage, ...]) -> NDArray[np.bool_]:
     """The days, each from one start time to the next, that an outage touches."""
     ends = starts[1:].append(starts[-1:] + DAY)
-    touched = [(starts < outage.end) & (ends > outage.start) for outage in outages]
+    touched = [(starts < pd.Timestamp(one.end)) & (ends > pd.Timestamp(one.start)) for one in outages]
     return np.any([np.zeros(len(starts), dtype=bool), *touched], axis=0)
 
 
@@ -157,6 +154,25 @@ def _booked(plant: Plant, name: str, starts: pd.DatetimeIndex, at: pd.Timestamp)
     outages = cleaning_outages(plant, name, plant.heat_pumps[name].cleaning.confirmed)
     times = [pd.Timestamp(outage.start) for outage in outages if at < outage.start < starts[-1] + DAY / 2]
     return {int(np.abs(starts - time).argmin()): time for time in times}
+
+
+def _course(
+    one: Prospect,
+    costs: UnitCosts,
+    prices: PowerPrices,
+    starts: pd.DatetimeIndex,
+    duration: timedelta,
+    allowed: NDArray[np.bool_],
+    free: NDArray[np.bool_],
+    confirmed: Days,
+) -> Course:
+    price, days = mean_during(prices.expected, starts, duration), steps_in(duration, DAY)
+    each = one.cost + costs.stop_cost(price)
+    course = Course(one.uncleaned, one.regrowth, costs.day_cost, each, allowed, days, confirmed)
+    published = int((starts + duration <= prices.published_until).sum())
+    swings = mean_during(prices.swings, starts - len(starts) * DAY, duration)
+    hoped = np.min([costs.stop_cost(price * share) for share in _luck(swings, published)], axis=0)
+    return _holding_out(course, one.cost + hoped, free, published)
 
 
 def _luck(swings: Floats, published: int) -> Floats:

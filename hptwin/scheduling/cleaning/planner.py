@@ -94,7 +94,7 @@ class Course:
 
 def throughout(free: NDArray[np.bool_], days: int) -> NDArray[np.bool_]:
     """The days on which a stretch of `days` free ones begins."""
-    return np.lib.stride_tricks.sliding_window_view(np.r_[free, [True] * days], days)[:-1].all(axis=1)
+    return np.convolve(~free, np.ones(days))[days - 1 :] == 0
 
 
 def _distances(legs: Floats) -> Floats:
