@@ -85,6 +85,7 @@ def prepare_prefect() -> None:
         if "PREFECT_LOGGING_LEVEL" not in os.environ:
             # A command prints its own warnings and errors. The server still gets the whole log.
             os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+            logging.raiseExceptions = False  # else each batch of it that a full disk refuses is printed
         _tell_on_stderr()
         if not _configured_server_answers():
             _start_temporary_server()
