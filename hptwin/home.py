@@ -7,6 +7,8 @@ from pathlib import Path
 
 from platformdirs import user_cache_path, user_data_path
 
+from hptwin.errors import InputError
+
 
 def home() -> Path:
     """The folder for state that must be kept: `HPTWIN_HOME`, or the user's data folder."""
@@ -25,10 +27,19 @@ def write_whole(path: Path, content: str | bytes) -> None:
     try:
         draft.write_bytes(content.encode() if isinstance(content, str) else content)
         draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None  # the user knows no draft
     finally:
         draft.unlink(missing_ok=True)
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """A file that cannot be replaced, such as a workbook open in Excel, does not hold up the rest."""
+    faults = []
     for name, content in files.items():
-        write_whole(folder / name, content)
+        try:
+            write_whole(folder / name, content)
+        except (PermissionError, IsADirectoryError) as error:
+            faults.append(f"{folder / name} cannot be replaced: {error.strerror}. Close it, or move it away.")
+    if faults:
+        raise InputError("\n".join(faults))

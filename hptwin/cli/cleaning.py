@@ -25,7 +25,7 @@ def command(
     from hptwin.plant.grid import parse_time
     from hptwin.plant.plant import load_plant
     from hptwin.reports.cleaning import cleaning_json, cleaning_page, cleaning_text
-    from hptwin.reports.summary import json_bytes
+    from hptwin.reports.documents import json_bytes
     from hptwin.store.runs import open_store
 
     loaded = load_plant(plant)

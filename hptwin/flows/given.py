@@ -55,7 +55,7 @@ def read_inputs(plant: Plant, path: Path) -> tuple[pd.DataFrame, pd.Timedelta, l
         values = pd.to_numeric(rows[find_column(rows, name, str(path))], errors="coerce").astype(float)
         wrong = ~np.isfinite(values) | ((values < 0) & name.endswith("_kw"))
         if wrong.any():
-            time = values.index[wrong.argmax()]
+            time = values.index[int(wrong.argmax())]
             fault = f"is negative ({values[time]:g})" if values[time] < 0 else "has no number"
             raise InputError(
                 f"{path}: {name} {fault} at {time:%Y-%m-%d %H:%M} UTC. Give every step a valid value."

@@ -20,6 +20,8 @@ from hptwin.plant.plant import Plant
 from hptwin.reports.night import Night, Review
 from hptwin.reports.night_files import night_files
 from hptwin.reports.summary import summarise
+from hptwin.scheduling.accounts import billing_periods
+from hptwin.scheduling.types import State
 from hptwin.sources.secrets import redact
 from hptwin.store.runs import LIVE, Store, open_store
 
@@ -46,8 +48,6 @@ def publish_night(
             written = run("Write the report", lambda: night_files(night, summary))
             record = to_record(night, LIVE, summary, written.result(), follows)
             stored = run("Publish", lambda: store.publish(record), after=[written]).result()
-        if out is not None:
-            write_files(out, written.result())
     except Exception as error:
         _tell_of_failure(plant, at, store, error)
         raise
@@ -56,6 +56,8 @@ def publish_night(
         details = {"at": summary["at"], "shortfalls": summary["shortfalls"]}
         if problem := notify(plant, "shortfall", night.decision.warnings[0], details):
             summary["warnings"] = [*summary["warnings"], problem]
+    if out is not None:
+        write_files(out, written.result())
     return night, summary
 
 
@@ -77,7 +79,7 @@ def next_night(
         review = run(
             "Settle the last plan", lambda: _review(plant, last, at, start, store, warnings)
         ).result()
-    settled = review.settlement.plan.end if review else None
+    settled = review.settlement.plan.end if review else _paid_peak(plant, last, start) if info else None
     if review and _currencies(last.plant) != _currencies(plant):
         review = None  # its money would be shown, and carried on, as the new currency
         warnings.append("The currency has changed since the last plan, so that plan's cost is not settled.")
@@ -85,6 +87,12 @@ def next_night(
         plant, at, run, settled=settled, review=review, calibrations=calibrations, archive=store.archive
     )
     return replace(night, warnings=(*night.warnings, *warnings)), info.id if info else None
+
+
+def _paid_peak(plant: Plant, last: StoredNight, start: pd.Timestamp) -> State:
+    """All that still holds when the last plan cannot be settled: the peak from before it, in its period."""
+    then, now = billing_periods(plant, pd.DatetimeIndex([last.record.at, start]))
+    return State(peak_kw=last.record.documents["run"]["state"]["peak_kw"] if then == now else 0.0)
 
 
 def _currencies(plant: Plant) -> list[str]:

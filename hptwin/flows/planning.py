@@ -108,7 +108,7 @@ def plan_night(
 def known_frame(readings: Mapping[str, Reading], index: pd.DatetimeIndex) -> pd.DataFrame:
     """All signals on one grid, from the first known value to the end of the plan."""
     frame = pd.DataFrame({name: reading.values for name, reading in readings.items()})
-    first = min(frame.first_valid_index() or index[0], index[0])  # type: ignore[type-var]
+    first = min([index[0], *frame.dropna(how="all").index[:1]])
     return frame.reindex(pd.date_range(first, index[-1], freq=index.freq, name="time"))
 
 

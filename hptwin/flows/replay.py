@@ -24,6 +24,7 @@ from hptwin.plant.plant import Plant
 from hptwin.reports.backfill import Replay, backfill_files, backfill_summary, night_row
 from hptwin.reports.summary import summarise
 from hptwin.scheduling.settlement import Settlement
+from hptwin.sources.files import files_at
 from hptwin.sources.secrets import redact
 from hptwin.store.runs import BACKFILLS, Record, RunInfo, Store, open_store
 
@@ -118,7 +119,7 @@ def _night(plant: Plant, day: date, line: str, last: RunInfo | None, store: Stor
         inputs,
         plan.schedule,
         plan.store_values,
-        until=_due(plant, day + DAY).ceil(inputs.step),  # type: ignore[arg-type]
+        until=_due(plant, day + DAY).ceil(inputs.step),
         known_at=min(inputs.index[-1] + inputs.step + DAY, pd.Timestamp.now("UTC")),
         previous=previous,
         archive=store.archive,
@@ -128,8 +129,9 @@ def _night(plant: Plant, day: date, line: str, last: RunInfo | None, store: Stor
             f"Only {review.measured_share:.0%} of the following day was measured, too little to settle on."
         )
     night = replace(night, review=review, warnings=(*night.warnings, *review.warnings))
-    summary = summarise(night) | {"follows": last.id if last else None, "night": night_row(night)}
-    return store.publish(to_record(night, line, summary, {}, summary["follows"]))
+    follows = last.id if last else None
+    summary = summarise(night) | {"follows": follows, "night": night_row(night)}
+    return store.publish(to_record(night, line, summary, {}, follows))
 
 
 def _line(plant: Plant, start: date) -> str:
@@ -152,10 +154,7 @@ def _paths(value: Any) -> Iterator[Path]:
 
 
 def _files(path: Path) -> list[Path]:
-    matches = [path] if path.exists() else list(path.parent.glob(path.name))
-    return [
-        file
-        for match in matches
-        for file in (match.iterdir() if match.is_dir() else [match])
-        if file.is_file()
-    ]
+    try:
+        return [file for file, _, _ in files_at(path)]
+    except InputError:
+        return []  # each night reports it, or does without

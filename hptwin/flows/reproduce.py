@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.frequencies import to_offset
 
 from hptwin.flows.conditions import forecast_conditions
 from hptwin.flows.records import StoredNight
@@ -25,7 +26,7 @@ class Reproduction:
 def reproduce(stored: StoredNight) -> Reproduction:
     """Forecast again from the stored signals, and solve again on the stored COP maps and starting state."""
     plant, inputs = stored.plant, stored.inputs
-    known = stored.known.asfreq(inputs.step)
+    known = stored.known.asfreq(to_offset(inputs.step))
     index = pd.date_range(inputs.index[0], periods=len(inputs.index), freq=inputs.step, name="time")
     frame = forecast_conditions(plant, known, index, directly, []).frame
     decision = decide(plant, replace(inputs, frame=frame), split=False)

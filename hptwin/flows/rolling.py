@@ -76,6 +76,10 @@ def review_plan(
         warnings.append(
             f"{1 - measured:.0%} of the settled period has no measurement, and is settled on the forecast."
         )
+    if settlement.plan.unmet_kwh >= 1:
+        warnings.append(
+            f"Settled on the real demand, the last plan left {settlement.plan.unmet_kwh:,.0f} kWh unmet."
+        )
     bought = float(power_cost(plant, period, ran["grid_kw"].to_numpy()[:due]).sum())
     return Review(settlement, ran, errors, measured, bought, metered, tuple(warnings))
 

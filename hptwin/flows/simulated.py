@@ -95,7 +95,9 @@ def unit_log(
         "sink_in_c": np.full(len(index), rated.sink_in_c),
     }
     inputs = given | {"source_out_set_c": np.full(len(index), rated.source_out_c)}
-    outputs = Twin.rated(unit).having({FOULING: fouling}).run(inputs, 60.0 * (np.arange(len(index)) > 0))
+    outputs = (
+        Twin.rated(unit).having({FOULING: fouling}).run(inputs, np.where(np.arange(len(index)), 60.0, 0.0))
+    )
     logged = (
         "source_out_c",
         "sink_out_c",

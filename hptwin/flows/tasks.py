@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from prefect import task
+from prefect import Task
 from prefect.cache_policies import NO_CACHE
 from prefect.futures import PrefectFuture
 
@@ -40,13 +40,11 @@ def as_task(
     def stage() -> None:
         values.append(work())
 
-    retries: dict[str, Any] = {}
+    options: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
     if reads:
-        retries = {"retries": len(RETRY_DELAYS), "retry_delay_seconds": RETRY_DELAYS}
-        retries["retry_condition_fn"] = _source_failed
-    named = task(
-        stage, name=name, task_run_name=_literal(name), cache_policy=NO_CACHE, persist_result=False, **retries
-    )
+        options |= {"retries": len(RETRY_DELAYS), "retry_delay_seconds": RETRY_DELAYS}
+        options["retry_condition_fn"] = _source_failed
+    named: Any = Task(stage, name=name, task_run_name=_literal(name), **options)
     named.task_key = name
     upstream = [job for job in after if isinstance(job, _TaskJob)]
     for job in upstream:

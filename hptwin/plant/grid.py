@@ -45,7 +45,7 @@ def local_instant(day: date, clock: time, timezone: str) -> pd.Timestamp:
 
 def plan_grid(at: pd.Timestamp, horizon: timedelta, step: timedelta) -> pd.DatetimeIndex:
     """The starts of a plan's steps, from the first boundary at or after `at`."""
-    start = at.tz_convert("UTC").ceil(pd.Timedelta(step))  # type: ignore[arg-type]
+    start = at.tz_convert("UTC").ceil(pd.Timedelta(step))
     return pd.date_range(start, periods=steps_in(horizon, step), freq=step, name="time")
 
 

@@ -12,10 +12,12 @@ import pandas as pd
 from hptwin import __version__
 from hptwin.plant.plant import Plant
 from hptwin.reports.backfill_page import backfill_page
+from hptwin.reports.documents import json_bytes, plain
 from hptwin.reports.night import Night
 from hptwin.reports.night_files import safe_header
-from hptwin.reports.summary import FORMAT, json_bytes, plain
+from hptwin.reports.summary import FORMAT
 from hptwin.reports.workbook import workbook
+from hptwin.scheduling.accounts import saving_share, served_alike
 from hptwin.scheduling.settlement import captured_share
 
 COSTS = ("cost", "baseline_cost", "hindsight_cost")
@@ -33,6 +35,8 @@ def night_row(night: Night) -> dict[str, Any]:
         row[f"{side}_demand_kwh"] = review.schedule[f"{side}_demand_kw"].sum() * hours
         row[f"unmet_{side}_kwh"] = getattr(settled.plan, f"unmet_{side}_kwh")
         row[f"baseline_unmet_{side}_kwh"] = getattr(settled.baseline, f"unmet_{side}_kwh")
+        row[f"hindsight_unmet_{side}_kwh"] = getattr(settled.hindsight, f"unmet_{side}_kwh")
+    row["baseline_turnover"] = settled.baseline.turnover
     row |= {"co2_kg": settled.plan.co2_kg, "baseline_co2_kg": settled.baseline.co2_kg}
     row |= {"power_cost": review.power_cost, "metered_power_cost": review.metered_power_cost}
     row |= {"measured_share": review.measured_share, "gap": night.decision.plan.gap}
@@ -86,12 +90,18 @@ class Replay:
         return found
 
 
+def _comparable(table: pd.DataFrame, *more: str) -> bool:
+    kinds = ("unmet", "baseline_unmet", *more)
+    unmet = [table[[f"{kind}_heat_kwh", f"{kind}_cool_kwh"]].to_numpy().sum() for kind in kinds]
+    return served_alike(unmet, table[["heat_demand_kwh", "cool_demand_kwh"]].to_numpy().sum())
+
+
 def totals(table: pd.DataFrame) -> dict[str, Any]:
     cost, rule, best = (float(table[column].sum()) for column in COSTS)
     figures = dict(zip(COSTS, (cost, rule, best), strict=True)) | {"saving": rule - cost}
     shares = {
-        "saving_share": (rule - cost) / abs(rule) if rule else None,
-        "captured_share": captured_share(cost, rule, best),
+        "saving_share": saving_share(cost, rule, float(table["baseline_turnover"].sum())),
+        "captured_share": captured_share(cost, rule, best) if _comparable(table, "hindsight_unmet") else None,
     }
     sums = [f"{kind}_{side}_kwh" for kind in ("unmet", "baseline_unmet") for side in ("heat", "cool")]
     return (
@@ -105,7 +115,7 @@ def backfill_summary(replay: Replay) -> dict[str, Any]:
     unmet, theirs = (
         whole[f"{kind}_heat_kwh"] + whole[f"{kind}_cool_kwh"] for kind in ("unmet", "baseline_unmet")
     )
-    if abs(unmet - theirs) > 1 + 1e-4 * table[["heat_demand_kwh", "cool_demand_kwh"]].to_numpy().sum():
+    if not _comparable(table):
         text = f"the plans left {unmet:,.0f} kWh of demand unmet, and the usual rule {theirs:,.0f} kWh"
         warnings.insert(0, f"The saving is not like for like: {text}.")
     gap, metered = float(table["gap"].max()), table.dropna(subset="metered_power_cost")

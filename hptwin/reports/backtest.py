@@ -8,8 +8,8 @@ import plotly.graph_objects as go
 from hptwin import __version__
 from hptwin.forecasting.backtest import Backtest
 from hptwin.plant.grid import STAMP
+from hptwin.reports.documents import json_bytes
 from hptwin.reports.page import COLOURS, INK, label, number, percent, render
-from hptwin.reports.summary import json_bytes
 
 _COLOURS = dict(
     zip(("auto", "cm", "lm", "arx", "yesterday"), (COLOURS[i] for i in (0, 7, 3, 4, 5)), strict=True)

@@ -5,9 +5,9 @@ from typing import Any
 import pandas as pd
 
 from hptwin.plant.grid import STAMP
+from hptwin.reports.documents import json_bytes
 from hptwin.reports.night import Night
 from hptwin.reports.night_page import night_page
-from hptwin.reports.summary import json_bytes
 from hptwin.reports.workbook import workbook
 
 

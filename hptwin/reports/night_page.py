@@ -7,7 +7,6 @@ from hptwin.reports.orders import Scale, clock, first_day, order_table, orders
 from hptwin.reports.page import number, percent, render
 from hptwin.reports.summary import age_hours
 from hptwin.scheduling.accounts import step_costs
-from hptwin.scheduling.settlement import captured_share
 
 COST_KINDS = {
     "power": "Power bought, less power sold",
@@ -47,10 +46,6 @@ def night_page(night: Night) -> str:
     plant, decision = night.plant, night.decision
     inputs, plan = decision.inputs, decision.plan
     day_cost = step_costs(plant, inputs, plan.schedule).loc[first_day(decision).index].to_numpy().sum()
-    settled = night.review.settlement if night.review else None
-    outcomes = (settled.plan, settled.baseline, settled.hindsight) if settled else ()
-    unmet = [outcome.unmet_heat_kwh + outcome.unmet_cool_kwh for outcome in outcomes]
-    unlike = unmet if unmet and max(unmet) - min(unmet) >= 1 else None
     return render(
         "night.html",
         night=night,
@@ -75,10 +70,6 @@ def night_page(night: Night) -> str:
             (name, reading.source, _age(age_hours(reading.age)), percent(reading.filled_share))
             for name, reading in night.readings.items()
         ],
-        captured=captured_share(settled.plan.cost, settled.baseline.cost, settled.hindsight.cost)
-        if settled and not unlike
-        else None,
-        unlike=unlike,
         charts=charts,
     )
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from itertools import groupby
 
-import numpy as np
 import pandas as pd
 
 from hptwin.plant.grid import DAY, HOUR
@@ -70,8 +69,8 @@ def orders(plant: Plant, decision: Decision) -> list[tuple[str, str]]:
     for name, first in start_levels(plant, decision.inputs.state).items():
         shares = day[f"{name}_level_kwh"] / plant.stores[name].capacity_kwh
         ends = [
-            f"{shares[t]:.0%} at {clock(t + step, plant.timezone)}"
-            for t in (shares.idxmin(), shares.idxmax())
+            f"{shares.iloc[row]:.0%} at {clock(day.index[row] + step, plant.timezone)}"
+            for row in (int(shares.argmin()), int(shares.argmax()))
         ]
         start = first / plant.stores[name].capacity_kwh
         found.append(
@@ -85,7 +84,9 @@ def order_table(plant: Plant, decision: Decision, *, hourly: bool) -> tuple[list
     day, scale = first_day(decision), Scale.of(decision.plan.schedule)
     index = pd.DatetimeIndex(day.index)
     hours = index - pd.to_timedelta(index.tz_convert(plant.timezone).minute, unit="min")
-    groups = day.groupby(np.maximum(hours, index[0]) if hourly and decision.inputs.step < HOUR else index)
+    groups = day.groupby(
+        hours.where(hours > index[0], index[0]) if hourly and decision.inputs.step < HOUR else index
+    )
     means, ends = groups.mean(), groups.last()
     flows = {"Heat demand": "heat_demand_kw", "Cooling demand": "cool_demand_kw", "Heat sold": "sold_heat_kw"}
     shown = [(title, column) for title, column in flows.items() if column in day and day[column].any()]

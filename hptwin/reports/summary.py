@@ -10,7 +10,6 @@ from hptwin.plant.grid import HOUR
 from hptwin.reports.documents import json_bytes, plain  # noqa: F401
 from hptwin.reports.night import Night, Review, UnitResult
 from hptwin.scheduling.accounts import co2_kg, unmet_kwh
-from hptwin.scheduling.settlement import captured_share
 from hptwin.scheduling.state import start_levels
 
 FORMAT = 1
@@ -96,7 +95,7 @@ def _settled(review: Review) -> dict[str, Any]:
         "start": settled.start,
         "end": settled.end,
         **dict(zip(("cost", "baseline_cost", "hindsight_cost"), costs, strict=True)),
-        "captured_share": captured_share(*costs),
+        "captured_share": settled.captured,
         "power_cost": review.power_cost,
         "metered_power_cost": review.metered_power_cost,
         "unmet_heat_kwh": settled.plan.unmet_heat_kwh,

@@ -56,7 +56,7 @@ def case_table(cases: Sequence[Case]) -> pd.DataFrame:
     table.insert(
         list(table.columns).index("comparable_cost") + 1,
         "change",
-        table["comparable_cost"] - rows[0]["comparable_cost"],
+        table["comparable_cost"] - table["comparable_cost"].iloc[0],
     )
     return table
 

@@ -1,5 +1,7 @@
 """What a schedule costs and emits, worked out from its columns alone. The MILP does not use this."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -63,6 +65,22 @@ def step_costs(plant: Plant, inputs: Inputs, schedule: pd.DataFrame) -> pd.DataF
 
 def total_cost(plant: Plant, inputs: Inputs, schedule: pd.DataFrame) -> float:
     return float(step_costs(plant, inputs, schedule).to_numpy().sum())
+
+
+def turnover(plant: Plant, inputs: Inputs, schedule: pd.DataFrame) -> float:
+    """What is paid and what is earned, both counted as positive."""
+    return float(step_costs(plant, inputs, schedule).abs().to_numpy().sum())
+
+
+def saving_share(cost: float, baseline_cost: float, baseline_turnover: float) -> float | None:
+    """None where income cancels most of the cost, as a share of what is left would mislead."""
+    meaningful = abs(baseline_cost) > 0.2 * baseline_turnover
+    return (baseline_cost - cost) / abs(baseline_cost) if meaningful else None
+
+
+def served_alike(unmet_kwh: Sequence[float], demand_kwh: float) -> bool:
+    """Whether several schedules left about the same demand unmet. If not, their costs do not compare."""
+    return max(unmet_kwh) - min(unmet_kwh) <= 1 + 1e-4 * demand_kwh
 
 
 def co2_kg(plant: Plant, schedule: pd.DataFrame, hours: float) -> float:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from hptwin.plant.curves import Floats
@@ -56,7 +57,9 @@ class _Audit:
     def out(self, outages: tuple[Outage, ...]) -> np.ndarray:
         index, out = self.inputs.index, np.zeros(self.steps, dtype=bool)
         for outage in outages:
-            out |= (index < outage.end) & (index + self.inputs.step > outage.start)
+            out |= (index < pd.Timestamp(outage.end)) & (
+                index + self.inputs.step > pd.Timestamp(outage.start)
+            )
         return out
 
     def excused(self, name: str) -> bool:
@@ -120,8 +123,7 @@ class _Audit:
 
     def towers(self) -> Iterator[str]:
         for name, tower in self.plant.cooling_towers.items():
-            size: ArrayLike = tower.cool_kw
-            fan: ArrayLike = tower.fan_ratio
+            size, fan = np.full(self.steps, tower.cool_kw), np.full(self.steps, tower.fan_ratio)
             if points := sorted((p.wet_bulb_c, p.cool_kw, p.fan_ratio) for p in tower.wet_bulb):
                 wet_bulb, sizes, fans = zip(*points, strict=True)
                 size, fan = (np.interp(self.inputs.frame["wet_bulb_c"], wet_bulb, y) for y in (sizes, fans))

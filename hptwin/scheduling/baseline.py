@@ -57,7 +57,7 @@ def _steer_stores(dispatch: Dispatch, flow: int, backups: list[Machine], to_end_
     # A unit that is dear to start, or cannot run low, is better left until the store is dry.
     if backups and not any(_cycles(unit) for unit in backups):
         floor = floor + (tanks.level - floor) * max(0.0, 1 - hours / HANDOVER_HOURS)
-    dispatch.floor[flow] = np.where(ending, dispatch.aim[flow], floor)
+    dispatch.floor[flow] = np.where(ending | (flow in dispatch.undersized), dispatch.aim[flow], floor)
 
 
 def _keep_running(dispatch: Dispatch, flow: int, backups: list[Machine]) -> None:

@@ -5,7 +5,14 @@ from dataclasses import dataclass, replace
 
 from hptwin.errors import SolverError
 from hptwin.plant.plant import Plant
-from hptwin.scheduling.accounts import like_for_like, step_costs, unmet_kwh
+from hptwin.scheduling.accounts import (
+    like_for_like,
+    saving_share,
+    served_alike,
+    step_costs,
+    turnover,
+    unmet_kwh,
+)
 from hptwin.scheduling.audit import audit
 from hptwin.scheduling.baseline import baseline
 from hptwin.scheduling.explain import split_saving
@@ -22,7 +29,6 @@ class Decision:
     baseline_cost: float
     #: The plan's cost by kind; income is negative.
     costs: Mapping[str, float]
-    #: What is paid and what is earned, both counted as positive: the scale of the saving.
     baseline_turnover: float
     saving_split: Mapping[str, float]
     warnings: tuple[str, ...]
@@ -33,9 +39,7 @@ class Decision:
 
     @property
     def saving_share(self) -> float | None:
-        """None where income cancels most of the cost, as a share of what is left would mislead."""
-        meaningful = abs(self.baseline_cost) > 0.2 * self.baseline_turnover
-        return self.saving / abs(self.baseline_cost) if meaningful else None
+        return saving_share(self.plan.cost, self.baseline_cost, self.baseline_turnover)
 
 
 def audited(plant: Plant, inputs: Inputs, plan: Plan) -> Plan:
@@ -54,7 +58,7 @@ def compare(plant: Plant, inputs: Inputs, plan: Plan, *, split: bool = True) -> 
     rule, warnings = baseline(plant, inputs), list(plan.warnings)
     for side, word in (("heat", "heat"), ("cool", "cooling")):
         ours, theirs = (unmet_kwh(each.schedule, side, inputs.hours) for each in (plan, rule))
-        if abs(ours - theirs) > 1 + 1e-3 * inputs.frame[f"{side}_demand_kw"].sum() * inputs.hours:
+        if not served_alike((ours, theirs), inputs.frame[f"{side}_demand_kw"].sum() * inputs.hours):
             warnings.append(
                 f"The saving is not like for like: the plan leaves {ours:,.0f} kWh of {word} unmet, "
                 f"and the usual rule {theirs:,.0f} kWh."
@@ -71,7 +75,7 @@ def compare(plant: Plant, inputs: Inputs, plan: Plan, *, split: bool = True) -> 
         rule,
         like_for_like(plan, rule),
         {str(kind): float(cost) for kind, cost in step_costs(plant, inputs, plan.schedule).sum().items()},
-        float(step_costs(plant, inputs, rule.schedule).abs().to_numpy().sum()),
+        turnover(plant, inputs, rule.schedule),
         split_saving(plant, inputs, plan, rule) if split else {},
         tuple(warning if warning.endswith(".") else f"{warning}." for warning in warnings),
     )

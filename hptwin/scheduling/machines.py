@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from hptwin.plant.curves import Floats
@@ -141,7 +142,9 @@ def machines(plant: Plant, inputs: Inputs) -> list[Machine]:
 
 def _available(outages: tuple[Outage, ...], inputs: Inputs) -> np.ndarray:
     clear = [
-        (inputs.index >= outage.end) | (inputs.index + inputs.step <= outage.start) for outage in outages
+        (inputs.index >= pd.Timestamp(outage.end))
+        | (inputs.index + inputs.step <= pd.Timestamp(outage.start))
+        for outage in outages
     ]
     return np.all([np.ones(len(inputs.frame), dtype=bool), *clear], axis=0)
 

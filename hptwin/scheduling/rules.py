@@ -85,6 +85,15 @@ class Dispatch:
         #: The most that the stores can take, as net charge.
         self.room: dict[int, float] = {}
         self.broken: set[str] = set()
+        #: The flows whose peak demand is more than all units can make, so that a store must be kept charged.
+        self.undersized = [
+            flow
+            for flow in self.tanks
+            if (
+                self.demands[:, flow]
+                > sum(m.points[:, -1, flow].clip(0) * m.available for m in self.machines)
+            ).any()
+        ]
         self.periods = billing_periods(plant, inputs.index)
         #: The import that is paid for already in this billing period.
         self.peak_kw = max(grid.paid_peak_kw, inputs.state.peak_kw)

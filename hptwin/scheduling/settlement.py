@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hptwin.plant.plant import Plant
-from hptwin.scheduling.accounts import co2_kg, output_column, total_cost, unmet_kwh
+from hptwin.scheduling.accounts import co2_kg, output_column, served_alike, total_cost, turnover, unmet_kwh
 from hptwin.scheduling.baseline import baseline
 from hptwin.scheduling.optimise import optimise
 from hptwin.scheduling.rules import Dispatch, operate
@@ -23,10 +23,15 @@ class Outcome:
     cash: float
     #: `cash`, corrected to the plan's store levels. Summed over nights, only the last correction stays.
     cost: float
+    turnover: float
     co2_kg: float
     unmet_heat_kwh: float
     unmet_cool_kwh: float
     end: State
+
+    @property
+    def unmet_kwh(self) -> float:
+        return self.unmet_heat_kwh + self.unmet_cool_kwh
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,18 @@ class Settlement:
     baseline: Outcome
     hindsight: Outcome
     store_values: Mapping[str, float]
+    demand_kwh: float
+
+    @property
+    def comparable(self) -> bool:
+        return served_alike(
+            [each.unmet_kwh for each in (self.plan, self.baseline, self.hindsight)], self.demand_kwh
+        )
+
+    @property
+    def captured(self) -> float | None:
+        costs = self.plan.cost, self.baseline.cost, self.hindsight.cost
+        return captured_share(*costs) if self.comparable else None
 
     def to_dict(self) -> dict[str, Any]:
         outcomes = {"plan": self.plan, "baseline": self.baseline, "hindsight": self.hindsight}
@@ -44,6 +61,7 @@ class Settlement:
             "start": self.start.isoformat(),
             "end": self.end.isoformat(),
             "store_values": dict(self.store_values),
+            "demand_kwh": self.demand_kwh,
         } | {
             name: asdict(outcome) | {"end": state_to_dict(outcome.end)} for name, outcome in outcomes.items()
         }
@@ -54,14 +72,8 @@ class Settlement:
             Outcome(**data[name] | {"end": state_from_dict(data[name]["end"])})
             for name in ("plan", "baseline", "hindsight")
         )
-        return cls(
-            pd.Timestamp(data["start"]),
-            pd.Timestamp(data["end"]),
-            plan,
-            rule,
-            hindsight,
-            data["store_values"],
-        )
+        start, end = pd.Timestamp(data["start"]), pd.Timestamp(data["end"])
+        return cls(start, end, plan, rule, hindsight, data["store_values"], data["demand_kwh"])
 
 
 def captured_share(cost: float, baseline_cost: float, hindsight_cost: float) -> float | None:
@@ -125,10 +137,10 @@ def settle(
         cash, end = total_cost(plant, inputs, flows), state_after(plant, inputs, flows)
         correction = lead(state_after(plant, period, ran), end, store_values)
         correction -= lead(actual.state, start, previous.store_values if previous else {})
-        unmet = (unmet_kwh(flows, side, period.hours) for side in ("heat", "cool"))
-        return Outcome(
-            cash, cash + correction, co2_kg(plant, flows, period.hours), next(unmet), next(unmet), end
-        )
+        heat, cool = (unmet_kwh(flows, side, period.hours) for side in ("heat", "cool"))
+        gross, co2 = turnover(plant, inputs, flows), co2_kg(plant, flows, period.hours)
+        return Outcome(cash, cash + correction, gross, co2, heat, cool, end)
 
     outcomes = outcome(ran, actual.state), outcome(by_rule, rule_start), outcome(best, best_start)
-    return Settlement(period.index[0], period.index[-1] + period.step, *outcomes, store_values), ran
+    demand = float(period.frame[["heat_demand_kw", "cool_demand_kw"]].to_numpy().sum() * period.hours)
+    return Settlement(period.index[0], period.index[-1] + period.step, *outcomes, store_values, demand), ran

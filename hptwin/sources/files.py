@@ -50,7 +50,7 @@ def read_file(path: str | Path, *, step: timedelta | None = None, **settings: An
     With `step`, the rows are time-weighted means over steps of that length.
     """
     layout = _layout(path, settings)
-    table = _without_dead_codes(_read_all(_files(Path(path)), layout, None, str(path)))
+    table = _without_dead_codes(_read_all(files_at(Path(path)), layout, None, str(path)))
     warnings = [*table.warnings, *table.notes, *explain_rejections(table.rejected, str(path))]
     warnings += [*_odd_prices(table, str(path)), *_silences(table, str(path))]
     frame = (
@@ -67,7 +67,7 @@ def read_table(path: str | Path, **settings: Any) -> pd.DataFrame:
     Names are in lower case, and the index is each row's line in the file.
     """
     layout, where = _layout(path, settings), str(path)
-    file = _files(Path(path))[0][0]
+    file = files_at(Path(path))[0][0]
     cells = read_content(_content(file), layout, where)
     if isinstance(cells, Table):
         return cells.frame.reset_index()
@@ -98,7 +98,7 @@ def find_column(frame: pd.DataFrame, name: str, where: str) -> str:
 
 def load_files(path: Path, layout: Layout, default_zone: str | None) -> Table:
     """A plant's file source as it is stamped, unchecked. It is parsed once, until it changes."""
-    return _read_cached(_files(path), layout, default_zone, str(path))
+    return _read_cached(files_at(path), layout, default_zone, str(path))
 
 
 def _layout(path: str | Path, settings: dict[str, Any]) -> Layout:
@@ -106,7 +106,7 @@ def _layout(path: str | Path, settings: dict[str, Any]) -> Layout:
     return validate(given, Layout, folder=Path(), label=str(path))
 
 
-def _files(path: Path) -> tuple[tuple[Path, int, int], ...]:
+def files_at(path: Path) -> tuple[tuple[Path, int, int], ...]:
     """Each file that `path` means, with its size and the time of its last change."""
     try:
         if path.is_dir():

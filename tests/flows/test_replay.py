@@ -8,7 +8,7 @@ from hptwin.flows import replay
 from hptwin.flows.replay import run_backfill
 from hptwin.plant.plant import load_plant
 from hptwin.store.runs import open_store
-from tests.flows.town import town_data, write_town
+from tests.flows.town import PLANT, town_data, write_town
 
 FIRST, LAST = date(2026, 2, 10), date(2026, 2, 13)
 
@@ -86,3 +86,14 @@ def test_a_week_of_billund_saves_money(shared):
     summary = run_backfill(load_plant(shared / "cases" / "billund"), date(2025, 10, 22), date(2025, 10, 28))
     assert (summary["failed_nights"], summary["unmet_heat_kwh"]) == ([], 0)
     assert summary["hindsight_cost"] < summary["cost"] < summary["baseline_cost"]
+
+
+def test_a_file_changed_in_a_subfolder_is_replayed_anew(tmp_path):
+    path = write_town(tmp_path, PLANT.replace('path = "data.csv"', 'path = "exports"'))
+    (tmp_path / "exports" / "2026").mkdir(parents=True)
+    costs = []
+    for more in (0, 30):
+        data = town_data().assign(price_per_mwh=town_data()["price_per_mwh"] + more)
+        data.to_csv(tmp_path / "exports" / "2026" / "february.csv", index_label="time")
+        costs.append(run_backfill(load_plant(path), FIRST, FIRST)["cost"])
+    assert costs[1] > costs[0]

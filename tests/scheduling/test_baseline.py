@@ -96,6 +96,12 @@ def test_start_level_does_not_change_the_rule_once_the_level_is_known():
     assert low.cost == high.cost
 
 
+def test_a_chiller_below_the_peak_keeps_its_store_for_that_peak():
+    plant = make_plant(chillers={"c": {"cool_kw": 100, "cop": 5}}, stores={"tank": tank(200, "cold")})
+    plan = baseline(plant, make_inputs(plant, [0] * 14, cool=[80] * 12 + [150] * 2))
+    assert plan.schedule["unmet_cool_kw"].sum() == 0
+
+
 def test_the_baseline_ends_at_the_end_level_like_the_plan():
     plant = make_plant(heat_pumps={"a": PUMP}, stores={"tank": tank(120, end_level=0.5)}, **GAS)
     assert baseline(plant, make_inputs(plant, [150] * 12)).schedule["tank_level_kwh"].iloc[

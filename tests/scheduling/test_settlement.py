@@ -44,6 +44,16 @@ def test_a_perfect_forecast_captures_the_whole_saving(plant):
     assert Settlement.from_dict(settled.to_dict()) == settled
 
 
+def test_a_plan_that_left_more_demand_unmet_captures_no_share():
+    plant, price = make_plant(heat_pumps={"hp": PUMP}, stores={"tank": tank(400)}), [300] * 6 + [20] * 6
+    plan = optimise(plant, make_inputs(plant, [60] * 12, price))
+    actual = make_inputs(plant, [60] * 6 + [130] * 4 + [60] * 2, price)
+    settled, _ = settle(plant, plan.schedule, plan.store_values, actual, 12)
+    # It emptied the store in the dear hours, and then lacked 30 kW for four.
+    assert (settled.plan.unmet_kwh, settled.hindsight.unmet_kwh) == pytest.approx((120, 0), abs=1e-3)
+    assert settled.captured is None
+
+
 def test_nightly_corrections_for_the_store_cancel_but_for_the_last():
     plant = make_plant(heat_pumps={"hp": PUMP}, stores={"tank": tank(300)}, **GAS)
     rng, state, chain = np.random.default_rng(1), State(), []

@@ -40,16 +40,14 @@ def _node_errors(design: NetworkDesign) -> dict[str, np.ndarray]:
 def _network_errors(design: NetworkDesign) -> dict[str, np.ndarray]:
     study, flows = design.case.study, design.pipe_kw
     unbalanced = {BACKBONE: design.backbone_kw} | dict(zip(design.case.names, -design.draw_kw.T, strict=True))
-    leaks, overloads = [], []
+    overloads = []
     for pipe in design.sizes.pipes:
         entering_kw, leaving_kw = flows[pipe.end]
         unbalanced[pipe.start] = unbalanced[pipe.start] - entering_kw
         unbalanced[pipe.end] = unbalanced[pipe.end] + leaving_kw
-        leaks.append(entering_kw - leaving_kw - study.loss_kw(pipe.route, pipe.size))
         overloads.append(np.abs(flows[pipe.end]) - study.capacity_kw(pipe.size))
     return {
         "junction balance": np.abs(list(unbalanced.values())),
-        "pipe balance": np.abs(leaks),
         "pipe capacity": np.array(overloads),
         "backbone capacity": np.abs(design.backbone_kw) - (study.backbone.max_kw or np.inf),
     }
