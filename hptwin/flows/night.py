@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from hptwin.errors import HptwinError
+from hptwin.errors import HptwinError, StoreError
 from hptwin.flows.cleaning import nightly_cleaning
 from hptwin.flows.notify import notify
 from hptwin.flows.performance import illustrate
@@ -122,8 +122,10 @@ def _review(
             previous=last.settlement,
             archive=store.archive,
         )
-    except HptwinError as error:
-        warnings.append(f"The last plan could not be settled: {error} {lost}")
+    except StoreError:
+        raise
+    except Exception as error:
+        warnings.append(f"The last plan could not be settled: {_cause(error)} {lost}")
         return None
 
 
@@ -135,8 +137,12 @@ def _with_todays_data(then: Plant, now: Plant) -> Plant:
     return then.model_copy(update={"sources": then.sources | now.sources, "signals": signals})
 
 
+def _cause(error: Exception) -> str:
+    return redact(str(error) if isinstance(error, HptwinError) else f"{type(error).__name__}: {error}.")
+
+
 def _tell_of_failure(plant: Plant, at: pd.Timestamp, store: Store | None, error: Exception) -> None:
-    message = redact(str(error) if isinstance(error, HptwinError) else f"{type(error).__name__}: {error}")
+    message = _cause(error)
     if problem := notify(plant, "failure", message, {"at": at.isoformat()}):
         error.add_note(problem)
     try:
