@@ -12,7 +12,10 @@ import sys
 import threading
 import time
 import warnings
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
+from unittest.mock import patch
 
 
 class Worker:
@@ -38,7 +41,7 @@ def peak_mb() -> float:
     return max(own, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) / 1024
 
 
-def limit_highs(seconds: float) -> None:
+def limit_highs(seconds: float) -> AbstractContextManager:
     """Give each run of HiGHS its time in CPU seconds, so that a busy machine takes none from it."""
     import highspy
 
@@ -58,7 +61,16 @@ def limit_highs(seconds: float) -> None:
         finally:
             done.set()
 
-    highspy.Highs.run = limited
+    return patch.object(highspy.Highs, "run", limited)
+
+
+def measure(tool: Callable[..., dict], case: dict, options: dict) -> dict:
+    with nullcontext() if tool.__name__ == "hptwin" else limit_highs(options["seconds"]):
+        wall, cpu = time.perf_counter(), cpu_seconds()
+        result = tool(case, **options)
+        result |= {"wall": time.perf_counter() - wall, "cpu": cpu_seconds() - cpu, "mb": peak_mb()}
+    checked = result.pop("afterwards", dict)()
+    return result | checked
 
 
 def serve() -> None:
@@ -77,18 +89,13 @@ def serve() -> None:
         if (name, options["solver"]) not in warmed:
             tool(case | {key: case[key][:2] for key in ("spot", "price", "heat_kw", "cool_kw")}, **options)
             warmed.add((name, options["solver"]))
-        if child := os.fork():
-            if os.waitpid(child, 0)[1]:
-                return
-            continue
-        if name != "hptwin":
-            limit_highs(options["seconds"])
-        wall, cpu = time.perf_counter(), cpu_seconds()
-        result = tool(case, **options)
-        result |= {"wall": time.perf_counter() - wall, "cpu": cpu_seconds() - cpu, "mb": peak_mb()}
-        checked = result.pop("afterwards", dict)()
-        print(json.dumps(result | checked), file=answers, flush=True)
-        os._exit(0)
+        if name == "flixopt":  # its libraries' thread pools hang in a fork, so its peak is that of all jobs
+            print(json.dumps(measure(tool, case, options)), file=answers, flush=True)
+        elif not (child := os.fork()):
+            print(json.dumps(measure(tool, case, options)), file=answers, flush=True)
+            os._exit(0)
+        elif os.waitpid(child, 0)[1]:
+            return
 
 
 if __name__ == "__main__":
