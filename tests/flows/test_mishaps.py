@@ -83,7 +83,9 @@ def test_a_backfill_killed_at_twenty_moments_equals_an_undisturbed_one(plant, un
     for kill in range(20):
         # Every other kill falls inside a transaction. None leaves time for much more than a night.
         moment = (
-            {"statement": rng.randint(1, 5)} if kill % 2 else {"cpu_seconds": rng.uniform(0.001, seconds / 12)}
+            {"statement": rng.randint(1, 5)}
+            if kill % 2
+            else {"cpu_seconds": rng.uniform(0.001, seconds / 12)}
         )
         assert attempt("backfill", plant, *NIGHTS, tmp_path, **moment)[0] in KILLED
         runs = assert_whole(runs)
