@@ -57,8 +57,8 @@ def _verify(store: "Store") -> None:
 
 def _write_out(store: "Store", run: int, out: Path) -> None:
     from hptwin.home import write_files
+    from hptwin.reports.documents import json_bytes
     from hptwin.reports.night_files import csv_bytes
-    from hptwin.reports.summary import json_bytes
 
     record = store.load(run, frames=lambda name: name in ("schedule", "inputs", "baseline", "settled"))
     files = {f"{name}.csv": csv_bytes(frame) for name, frame in record.frames.items()}
@@ -82,7 +82,7 @@ def _plant_name(store: "Store", given: str) -> str:
 
 
 def _list(store: "Store", plant: str | None, every: bool, as_json: bool) -> None:
-    from hptwin.reports.summary import json_bytes
+    from hptwin.reports.documents import json_bytes
     from hptwin.store.runs import BACKFILLS, LIVE
 
     line = None if every else LIVE

@@ -28,7 +28,7 @@ from hptwin.flows.secrets import load_block
 from hptwin.flows.serve_guard import is_loopback
 from hptwin.home import write_whole
 from hptwin.plant.grid import parse_time
-from hptwin.reports.summary import json_bytes
+from hptwin.reports.documents import json_bytes
 from hptwin.sources.secrets import set_block_loader
 from hptwin.store.address import VARIABLE
 from hptwin.store.runs import Store, open_store

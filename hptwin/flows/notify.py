@@ -10,7 +10,7 @@ from hptwin import __version__
 from hptwin.errors import HptwinError
 from hptwin.plant.operations import Event, Operations
 from hptwin.plant.plant import Plant
-from hptwin.reports.summary import plain
+from hptwin.reports.documents import plain
 from hptwin.sources.secrets import redact, reveal
 
 FORMAT = 1

@@ -7,7 +7,7 @@ import pandas as pd
 
 from hptwin import __version__
 from hptwin.plant.grid import HOUR
-from hptwin.reports.documents import json_bytes, plain  # noqa: F401
+from hptwin.reports.documents import plain
 from hptwin.reports.night import Night, Review, UnitResult
 from hptwin.scheduling.accounts import co2_kg, unmet_kwh
 from hptwin.scheduling.state import start_levels
