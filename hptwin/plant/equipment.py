@@ -101,7 +101,7 @@ class CoolingTower(Model):
 
 
 class Store(Model):
-    """A water tank. Its level is its useful content: heat in a hot store, cold in a cold one."""
+    """A water tank. A hot one is full at `max_c`, and a cold one at `min_c`."""
 
     side: Literal["hot", "cold"]
     volume_m3: Positive

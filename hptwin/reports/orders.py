@@ -88,25 +88,35 @@ def order_table(plant: Plant, decision: Decision, *, hourly: bool) -> tuple[list
         hours.where(hours > index[0], index[0]) if hourly and decision.inputs.step < HOUR else index
     )
     means, ends = groups.mean(), groups.last()
-    flows = {"Heat demand": "heat_demand_kw", "Cooling demand": "cool_demand_kw", "Heat sold": "sold_heat_kw"}
-    shown = [(title, column) for title, column in flows.items() if column in day and day[column].any()]
-    shown += [(name, output_column(plant, name)) for name in plant.equipment]
-    shown += [
-        (f"Unmet {side}", f"unmet_{side}_kw")
-        for side in ("heat", "cool")
-        if day[f"unmet_{side}_kw"].max() > 1e-3
-    ]
-    header = ["From", f"Price, {plant.currency}/MWh", *(f"{title}, {scale.name}" for title, _ in shown)]
-    rows = [
-        [
-            clock(time, plant.timezone),
-            number(row["price_per_mwh"]) + ("*" if row["price_is_forecast"] else ""),
-            *(scale(row[column]) if row[column] > 1e-3 else "–" for _, column in shown),
-            *(
-                number(100 * ends.loc[time, f"{n}_level_kwh"] / s.capacity_kwh)
-                for n, s in plant.stores.items()
-            ),
+
+    def in_use(flows: dict[str, str]) -> dict[str, str]:
+        return {
+            title: column for title, column in flows.items() if column in day and day[column].max() > 1e-3
+        }
+
+    def cells(flows: dict[str, str]) -> list[tuple[str, list[str]]]:
+        return [
+            (f"{title}, {scale.name}", [scale(kw) if kw > 1e-3 else "–" for kw in means[column]])
+            for title, column in flows.items()
         ]
-        for time, row in zip(means.index, means.to_dict("records"), strict=True)
+
+    # What to set comes first, as a phone shows only the first few columns.
+    columns = [("From", [clock(time, plant.timezone) for time in means.index])]
+    columns += cells({name: output_column(plant, name) for name in plant.equipment})
+    for name, store in plant.stores.items():
+        columns.append(
+            (f"{name}, %", [number(100 * kwh / store.capacity_kwh) for kwh in ends[f"{name}_level_kwh"]])
+        )
+    columns += cells(in_use({"Unmet heat": "unmet_heat_kw", "Unmet cooling": "unmet_cool_kw"}))
+    prices = zip(means["price_per_mwh"], means["price_is_forecast"], strict=True)
+    columns.append(
+        (f"Price, {plant.currency}/MWh", [number(price) + "*" * bool(guess) for price, guess in prices])
+    )
+    columns += cells(
+        in_use(
+            {"Heat demand": "heat_demand_kw", "Cooling demand": "cool_demand_kw", "Heat sold": "sold_heat_kw"}
+        )
+    )
+    return [title for title, _ in columns], [
+        list(row) for row in zip(*(values for _, values in columns), strict=True)
     ]
-    return header + [f"{name}, %" for name in plant.stores], rows

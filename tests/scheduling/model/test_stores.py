@@ -16,7 +16,7 @@ def plan_with(store, heat, price=100.0, more=None, **given):
 EMPTY = {"start_level": 0, "end_level": 0}
 
 
-def test_a_store_moves_heat_to_the_cheap_hour():
+def test_a_store_is_charged_while_power_is_cheap():
     # 100 kWh made at 40 per MWh cost 1; made when needed they would cost 5.
     assert plan_with(EMPTY, [0, 100], [40, 200]).cost == approx(1)
 
