@@ -1,0 +1,50 @@
+"""The docs name only what exists."""
+
+import pkgutil
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from hptwin.cli.app import COMMANDS
+from hptwin.plant.plant import Plant
+from hptwin.plant.tomlfile import _models_in, validate
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_links_and_scripts_exist(page):
+    links = re.findall(r"\]\((?!http)([^)#]+)", PAGES[page])
+    files = re.findall(r"(?<![\w/])((?:benchmarks|examples|tests)/[\w/-]+\.(?:py|toml))", PAGES[page])
+    named = [page.parent / link for link in links] + [ROOT / file for file in files]
+    assert [path for path in named if not path.exists()] == []
+
+
+def test_the_public_names_can_be_imported():
+    names = re.findall(r"`(hptwin\.[\w.]+)", PAGES[ROOT / "docs" / "architecture.md"])
+    assert len(names) > 5 and all(callable(pkgutil.resolve_name(name)) for name in names)
+
+
+def test_every_command_is_in_the_readme_and_has_help(cli):
+    for command in (name.replace("_", "-") for name in COMMANDS):
+        assert f"`{command}`" in PAGES[ROOT / "README.md"] and cli(command, "--help").code == 0
+
+
+def test_every_plant_key_is_documented():
+    words, models, seen = set(re.findall(r"\w+", " ".join(PAGES.values()))), [Plant], set()
+    while models:
+        seen.add(model := models.pop())
+        models += [
+            m for field in model.model_fields.values() for m in _models_in(field.annotation) if m not in seen
+        ]
+    assert {
+        field.alias or key for model in seen for key, field in model.model_fields.items()
+    } - words == set()
+
+
+def test_the_example_plant_file_is_valid():
+    text = re.search(r"```toml\n(.*?)```", PAGES[ROOT / "docs" / "plant-file.md"], re.DOTALL)[1]
+    assert validate(tomllib.loads(text), Plant, folder=ROOT, label="docs").name == "Harbour"
