@@ -59,9 +59,8 @@ def main(command: str, case: str = "billund", first: str = "2025-06-01", last: s
         ours = measure(["-m", "hptwin", command, *nights, "--out", str(out)], folder / "ours")
         stored = sum(file.stat().st_size for file in (folder / "ours" / "HPTWIN_HOME").glob("*.*")) / 1e6
     print(f"empty Prefect flow: {peer}\nhptwin {command}: {ours}; store {stored:.1f} MB")
-    print(
-        f"ratios: time {ours.seconds / peer.seconds:.1f}, memory {max(ours.megabytes) / max(peer.megabytes):.1f}"
-    )
+    memory = max(ours.megabytes) / max(peer.megabytes)
+    print(f"ratios: time {ours.seconds / peer.seconds:.1f}, memory {memory:.1f}")
     if nights:
         fifth = len(ours.megabytes) // 5
         middles = [sorted(ours.megabytes[part * fifth :][:fifth])[fifth // 2] for part in range(5)]
