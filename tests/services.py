@@ -9,11 +9,12 @@ import subprocess
 import tempfile
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from importlib.util import find_spec
 from pathlib import Path
 
+import psutil
 import pytest
 
 
@@ -46,6 +47,8 @@ def until(condition, what, seconds=500):
 @contextmanager
 def running(command, log, **options):
     """A process whose output goes to the file `log`."""
+    # A shell starts a background job with SIGINT ignored, and its children would inherit that.
+    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     with log.open("w") as output:
         process = subprocess.Popen(list(map(str, command)), stdout=output, stderr=output, **options)
     try:
@@ -54,8 +57,10 @@ def running(command, log, **options):
         process.send_signal(signal.SIGINT)
         try:
             process.wait(60)
-        finally:
-            process.kill()
+        except subprocess.TimeoutExpired:  # a test of how a command stops waits for it itself
+            for each in [*psutil.Process(process.pid).children(recursive=True), process]:
+                with suppress(psutil.Error):
+                    each.kill()
 
 
 def postgres_programs():
