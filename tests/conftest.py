@@ -54,3 +54,8 @@ def cli(capsys):
         return Outcome(code, *capsys.readouterr())
 
     return run
+
+
+def pytest_make_parametrize_id(val, argname):
+    # A packed file holds the time at which it was made, and xdist's workers must agree on every id.
+    return argname if isinstance(val, bytes) else None
