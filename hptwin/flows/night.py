@@ -16,6 +16,7 @@ from hptwin.flows.records import StoredNight, to_record
 from hptwin.flows.rolling import review_plan
 from hptwin.flows.stages import Runner, directly
 from hptwin.home import write_files
+from hptwin.plant.money import currency_code
 from hptwin.plant.plant import Plant
 from hptwin.reports.night import Night, Review
 from hptwin.reports.night_files import night_files
@@ -96,7 +97,7 @@ def _paid_peak(plant: Plant, last: StoredNight, start: pd.Timestamp) -> State:
 
 
 def _currencies(plant: Plant) -> list[str]:
-    return [name.strip().upper().replace("€", "EUR") for name in (plant.currency, plant.market.currency)]
+    return [currency_code(plant.currency), currency_code(plant.market.currency)]
 
 
 def _review(

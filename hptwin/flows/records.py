@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -70,7 +71,7 @@ class StoredNight:
                 f"A stored run has format {found}, from a newer hptwin. Upgrade hptwin to use it."
             )
 
-    @property
+    @cached_property
     def plant(self) -> Plant:
         return validate(self.record.settings, Plant, folder=Path(), label="the stored settings")
 

@@ -85,6 +85,10 @@ def tariffs_per_mwh(
     return total.reshape(-1, parts).mean(axis=1)
 
 
+def currency_code(name: str) -> str:
+    return name.strip().upper().replace("€", "EUR")
+
+
 class Fuel(Model):
     price_per_mwh: float
     co2_kg_per_mwh: NonNegative = 0.0

@@ -17,7 +17,7 @@ from hptwin.plant.equipment import ELECTRICITY, Boiler, Chiller, Chp, CoolingTow
 from hptwin.plant.forecast import ForecastSettings
 from hptwin.plant.heat_pump import HeatPump
 from hptwin.plant.holidays import country_of, holidays_in
-from hptwin.plant.money import Fuel, Grid, HeatSales, Market, Tariff, tariffs_per_mwh
+from hptwin.plant.money import Fuel, Grid, HeatSales, Market, Tariff, currency_code, tariffs_per_mwh
 from hptwin.plant.operations import Operations
 from hptwin.plant.schedule import ScheduleSettings
 from hptwin.plant.tomlfile import load_toml
@@ -178,10 +178,7 @@ class Plant(Model):
                     yield f"{table}.{name}.fuel: there is no [fuels.{unit.fuel}]. {suggest(unit.fuel, fuels)}"
         if ELECTRICITY in self.fuels:
             yield "fuels.electricity: power is priced by the spot_price signal and [[tariffs]]. Remove it."
-        if (
-            self.currency.strip().upper().replace("€", "EUR") != self.market.currency.upper()
-            and self.market.exchange_rate is None
-        ):
+        if currency_code(self.currency) != self.market.currency.upper() and self.market.exchange_rate is None:
             yield (
                 f"market.exchange_rate: the plant pays in {self.currency}, but spot prices are in "
                 f"{self.market.currency}. Under [market], give exchange_rate ({self.currency} for one "

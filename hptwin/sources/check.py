@@ -40,15 +40,9 @@ def check_sources(
     plant: Plant, at: pd.Timestamp | None = None, archive: Archive | None = None
 ) -> list[Finding]:
     """With no `at`, services are tried now, and a file that ends earlier is tried at its end."""
-    logs = {
-        f"heat_pumps.{name}.{key}": ref
-        for name, unit in plant.heat_pumps.items()
-        for key, ref in (("log", unit.log), ("acceptance_test", unit.acceptance_test))
-        if ref is not None
-    }
     trial = _Trial(plant, at and at.tz_convert("UTC"), archive or MemoryArchive())
     used = {feed.source for signal in plant.signals.values() for feed in signal.feeds}
-    used |= {ref.source for ref in logs.values()}
+    used |= {ref.source for ref in plant.logs.values()}
     findings: list[Finding] = []
     for name, source in plant.sources.items():
         if isinstance(source, FileSource):
@@ -57,7 +51,7 @@ def check_sources(
             findings += trial.attempt(f"sources.{name}", partial(trial.unused, name), name)
     for name in plant.signals:
         findings += trial.signal(kind_of(plant, name))
-    for place, ref in logs.items():
+    for place, ref in plant.logs.items():
         findings += trial.attempt(place, partial(trial.log, ref, whole=place.endswith("test")), ref.source)
     return findings
 
