@@ -9,11 +9,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from hptwin.flows.cleaning import cleaning_outlook
+from hptwin.cleaning.history import trend_of
+from hptwin.pipeline.cleaning import cleaning_outlook
 from hptwin.plant.grid import DAY
 from hptwin.plant.plant import load_plant
 from hptwin.store.runs import open_store
-from hptwin.twin.fouling_history import trend_of
 from hptwin.twin.model import FOULING
 
 CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"

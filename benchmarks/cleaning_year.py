@@ -18,12 +18,12 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import make_interp_spline
 
-from hptwin.flows.calibration import calibrate
-from hptwin.flows.cleaning import nightly_cleaning
+from hptwin.cleaning.growth import grown
+from hptwin.pipeline.calibration import calibrate
+from hptwin.pipeline.cleaning import nightly_cleaning
 from hptwin.plant.grid import DAY
 from hptwin.plant.plant import Plant, load_plant
 from hptwin.store.runs import open_store
-from hptwin.twin.fouling_growth import grown
 from hptwin.twin.maps import cop_curves, rated_conditions
 from hptwin.twin.model import FOULING, Twin
 from hptwin.twin.sweep import hold, inputs_at

@@ -8,7 +8,7 @@ from contextlib import redirect_stdout, suppress
 from pathlib import Path
 
 from hptwin.cli.app import main as hptwin
-from hptwin.cli.design_io import read_demand
+from hptwin.cli.design.io import read_demand
 from hptwin.design.hub.case import build_case
 from hptwin.design.hub.model import size_hub
 from hptwin.design.hub.optimise import Optimiser

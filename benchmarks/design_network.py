@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from hptwin.cli.design_network import read_cop, read_node_demand
+from hptwin.cli.design.network import read_cop, read_node_demand
 from hptwin.design.network import tables
 from hptwin.design.network.case import Case
 from hptwin.design.network.run import design_network

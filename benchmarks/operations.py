@@ -44,7 +44,7 @@ def nights(case: str, home: Path) -> None:
             "store": str(store),
             "time_limit_s": 0,
         }
-        cost = measure(["-m", "hptwin.flows.fleet_member", json.dumps(order)], HPTWIN_HOME=str(home))
+        cost = measure(["-m", "hptwin.flows.member", json.dumps(order)], HPTWIN_HOME=str(home))
         rows.append((*cost, store.stat().st_size / 1000))
     cpu, memory, size = pd.DataFrame(rows).T.to_numpy()
     print(

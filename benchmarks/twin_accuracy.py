@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hptwin.flows.calibration import calibrate
+from hptwin.pipeline.calibration import calibrate
 from hptwin.plant.plant import load_plant
 from hptwin.twin.maps import cop_curves
 from hptwin.twin.unit import calibrate_unit

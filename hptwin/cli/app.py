@@ -8,7 +8,7 @@ import sys
 import typer
 
 from hptwin import __version__
-from hptwin.cli.console import say, warn
+from hptwin.cli.terminal import say, warn
 from hptwin.errors import HptwinError
 
 #: Each module has `command`: a function, or a Typer group. They are listed in `--help` in this order.

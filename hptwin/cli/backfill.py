@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hptwin.cli.console import OutOption, PlantArgument, prepare_out, say, warn
+from hptwin.cli.terminal import OutOption, PlantArgument, prepare_out, say, warn
 from hptwin.errors import InputError
 
 
@@ -22,8 +22,8 @@ def command(
     ] = False,
 ) -> None:
     """Replay past nights from what was known then, and settle what the plans would have saved."""
-    from hptwin.flows.replay import check_backfill
     from hptwin.flows.runtime import prefect_session
+    from hptwin.pipeline.replay import check_backfill
     from hptwin.plant.plant import load_plant
     from hptwin.reports.page import percent
 

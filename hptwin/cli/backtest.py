@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hptwin.cli import forecast_io as io
-from hptwin.cli.console import prepare_out, say, warn
+from hptwin.cli import demand_file as io
+from hptwin.cli.terminal import prepare_out, say, warn
 from hptwin.errors import InputError
 from hptwin.home import home, write_files
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hptwin.cli.console import AtOption, PlantArgument, warn
+from hptwin.cli.terminal import AtOption, PlantArgument, warn
 
 if TYPE_CHECKING:
     from hptwin.plant.plant import Plant
@@ -92,7 +92,7 @@ def command(
     import pandas as pd
 
     from hptwin.errors import InputError
-    from hptwin.flows.calibration import calibrate_now
+    from hptwin.pipeline.calibration import calibrate_now
     from hptwin.plant.grid import parse_time
     from hptwin.plant.plant import load_plant
     from hptwin.reports.documents import json_bytes

@@ -1,12 +1,12 @@
 """`hptwin check`"""
 
-from hptwin.cli.console import AtOption, PlantArgument
+from hptwin.cli.terminal import AtOption, PlantArgument
 from hptwin.errors import InputError
 
 
 def command(plant: PlantArgument, at: AtOption = None) -> None:
     """Check a plant file and try each of its sources. Every fault is listed at once."""
-    from hptwin.flows.check import check_plant
+    from hptwin.pipeline.check import check_plant
 
     findings = check_plant(plant, at)
     for finding in findings:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from hptwin.cli.console import AtOption, PlantArgument, prepare_out, say, warn
+from hptwin.cli.terminal import AtOption, PlantArgument, prepare_out, say, warn
 from hptwin.errors import InputError
 from hptwin.home import write_files
 
@@ -21,7 +21,7 @@ def command(
     """Show each heat pump's fouling trend, the cheapest dates to clean it, and what waiting costs."""
     import pandas as pd
 
-    from hptwin.flows.cleaning import cleaning_outlook
+    from hptwin.pipeline.cleaning import cleaning_outlook
     from hptwin.plant.grid import parse_time
     from hptwin.plant.plant import load_plant
     from hptwin.reports.cleaning import cleaning_json, cleaning_page, cleaning_text

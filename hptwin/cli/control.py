@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from hptwin.cli.console import AtOption, prepare_out, say, warn
+from hptwin.cli.terminal import AtOption, prepare_out, say, warn
 from hptwin.errors import InputError
 
 _PROGRESS_SECONDS = 10
@@ -41,7 +41,7 @@ def command(
 
 
 def _advise(study: Path, at: str | None, out: Path | None, mode: str | None) -> None:
-    from hptwin.flows.control_live import advise_now
+    from hptwin.pipeline.control.live import advise_now
     from hptwin.reports.documents import json_bytes
 
     advice = advise_now(study, at, out, mode)
@@ -50,9 +50,9 @@ def _advise(study: Path, at: str | None, out: Path | None, mode: str | None) -> 
 
 
 def _simulate(study: Path, out: Path, mode: str | None) -> None:
-    from hptwin.flows.control_study import run_study
     from hptwin.home import write_files
-    from hptwin.reports.control import control_files, score_rows
+    from hptwin.pipeline.control.study import run_study
+    from hptwin.reports.control.files import control_files, score_rows
 
     folder = prepare_out(out)
     comparison = run_study(study, mode, _progress())

@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from hptwin.cli import run
-from hptwin.cli.console import OutOption, prepare_out, say
+from hptwin.cli.terminal import OutOption, prepare_out, say
 
 
 def command(out: OutOption = Path("out/demo")) -> None:
     """Run one night of a made-up plant, offline, on simulated data."""
-    from hptwin.flows.simulated import DEMO_AT, write_demo
+    from hptwin.pipeline.simulated import DEMO_AT, write_demo
 
     prepare_out(out)
     plant = write_demo(out / "demo-plant")

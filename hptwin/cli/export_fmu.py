@@ -5,14 +5,14 @@ from typing import Annotated
 
 import typer
 
-from hptwin.cli.console import AtOption, warn
+from hptwin.cli.terminal import AtOption, warn
 from hptwin.errors import InputError, suggest
 
 
 def _calibrated(path: Path, name: str | None, at: str | None) -> dict[str, float]:
     import pandas as pd
 
-    from hptwin.flows.calibration import calibrate_now
+    from hptwin.pipeline.calibration import calibrate_now
     from hptwin.plant.grid import parse_time
     from hptwin.plant.plant import load_plant
     from hptwin.twin.maps import start_values

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hptwin.cli.console import AtOption, OutOption, prepare_out, say, warn
+from hptwin.cli.terminal import AtOption, OutOption, prepare_out, say, warn
 from hptwin.errors import InputError
 
 PLANTS_HELP = "Plant files, or a folder that holds a folder for each plant."
@@ -27,8 +27,8 @@ def command(
     time_limit: Annotated[str, typer.Option(metavar="DURATION", help="The most for one plant.")] = "1h",
 ) -> None:
     """Run the night of many plants. One that fails leaves the others alone."""
-    from hptwin.flows.fleet_plants import check_options, read_fleet
     from hptwin.flows.runtime import prefect_session
+    from hptwin.pipeline.fleet import check_options, read_fleet
 
     # Plain mistakes are reported before Prefect takes its time to start.
     check_options(at, dask, deployment, time_limit)

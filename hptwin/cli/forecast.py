@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from hptwin.cli import forecast_io as io
-from hptwin.cli.console import say, warn
+from hptwin.cli import demand_file as io
+from hptwin.cli.terminal import say, warn
 from hptwin.errors import InputError
 
 

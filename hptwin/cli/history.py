@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hptwin.cli.console import prepare_out, say
+from hptwin.cli.terminal import prepare_out, say
 from hptwin.errors import InputError, StoreError, suggest
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def _verify(store: "Store") -> None:
 def _write_out(store: "Store", run: int, out: Path) -> None:
     from hptwin.home import write_files
     from hptwin.reports.documents import json_bytes
-    from hptwin.reports.night_files import csv_bytes
+    from hptwin.reports.night.files import csv_bytes
 
     record = store.load(run, frames=lambda name: name in ("schedule", "inputs", "baseline", "settled"))
     files = {f"{name}.csv": csv_bytes(frame) for name, frame in record.frames.items()}

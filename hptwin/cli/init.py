@@ -15,7 +15,7 @@ def command(
     """Write a commented plant file to edit, with simulated data so that it runs at once."""
     import pandas as pd
 
-    from hptwin.flows.simulated import write_starter
+    from hptwin.pipeline.simulated import write_starter
 
     if folder.is_file():
         raise InputError(f"{folder} is a file. Name a folder.")

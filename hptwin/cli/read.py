@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hptwin.cli.console import warn
+from hptwin.cli.terminal import warn
 from hptwin.errors import InputError
 
 if TYPE_CHECKING:

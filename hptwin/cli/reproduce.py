@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from hptwin.cli.console import prepare_out
+from hptwin.cli.terminal import prepare_out
 from hptwin.errors import HptwinError
 
 
@@ -15,10 +15,10 @@ def command(
 ) -> None:
     """Make a stored run again from the store alone, and say whether it comes out the same."""
     from hptwin import __version__
-    from hptwin.flows.records import StoredNight
-    from hptwin.flows.reproduce import reproduce
     from hptwin.home import write_whole
-    from hptwin.reports.night_files import csv_bytes
+    from hptwin.pipeline.records import StoredNight
+    from hptwin.pipeline.reproduce import reproduce
+    from hptwin.reports.night.files import csv_bytes
     from hptwin.store.runs import open_store
 
     stored = StoredNight(open_store().load(run, files=False))

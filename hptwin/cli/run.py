@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from hptwin.cli.console import AtOption, OutOption, PlantArgument, prepare_out, say, show_plan
+from hptwin.cli.terminal import AtOption, OutOption, PlantArgument, prepare_out, say, show_plan
 from hptwin.errors import InputError
 
 
@@ -10,8 +10,8 @@ def command(plant: PlantArgument, at: AtOption = None, out: OutOption = Path("ou
     """Run the nightly flow: a three-day schedule and the operator's report."""
     import pandas as pd
 
-    from hptwin.flows.conditions import missing_signals
     from hptwin.flows.runtime import prefect_session
+    from hptwin.pipeline.conditions import missing_signals
     from hptwin.plant.grid import parse_time
     from hptwin.plant.plant import load_plant
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from hptwin.cli.console import OutOption, PlantArgument, prepare_out, show_plan
+from hptwin.cli.terminal import OutOption, PlantArgument, prepare_out, show_plan
 
 INPUTS_HELP = (
     "A row a step: time, heat_demand_kw, price_per_mwh (spot, without tariffs), and cool_demand_kw if any."
@@ -18,12 +18,12 @@ def command(
     out: OutOption = Path("out"),
 ) -> None:
     """Solve the MILP alone, for given demand and prices. Step and horizon follow the file."""
-    from hptwin.flows.given import plan_given
-    from hptwin.flows.performance import illustrate
     from hptwin.home import write_files
+    from hptwin.pipeline.given import plan_given
+    from hptwin.pipeline.performance import illustrate
     from hptwin.plant.plant import load_plant
-    from hptwin.reports.night_files import night_files
-    from hptwin.reports.summary import summarise
+    from hptwin.reports.night.files import night_files
+    from hptwin.reports.night.summary import summarise
 
     loaded, folder = load_plant(plant), prepare_out(out)
     night = illustrate(plan_given(loaded, inputs))

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from hptwin.cli.console import say
 from hptwin.cli.fleet import PLANTS_HELP
+from hptwin.cli.terminal import say
 from hptwin.errors import InputError
 
 
@@ -27,9 +27,9 @@ def command(
     ] = False,
 ) -> None:
     """Start Prefect's server and UI, run each plant every night, and serve the reports."""
-    from hptwin.flows.conditions import missing_signals
-    from hptwin.flows.fleet_plants import read_fleet
     from hptwin.flows.serve import Service, serve
+    from hptwin.pipeline.conditions import missing_signals
+    from hptwin.pipeline.fleet import read_fleet
 
     if not (plants or control or reports_only):
         raise InputError("Name at least one plant file: hptwin serve PLANT...")
@@ -45,7 +45,7 @@ def command(
 
 def _live_studies(paths: list[Path]) -> list[Path]:
     from hptwin.control.study import load_study
-    from hptwin.flows.fleet_plants import namesakes
+    from hptwin.pipeline.fleet import namesakes
 
     studies = {path.absolute(): load_study(path) for path in paths}
     faults = list(namesakes({path: study.name for path, study in studies.items()}).values())

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from hptwin.cli.console import AtOption, OutOption, PlantArgument, prepare_out, say, warn
+from hptwin.cli.terminal import AtOption, OutOption, PlantArgument, prepare_out, say, warn
 from hptwin.errors import InputError
 
 SET_HELP = "A setting and its values, e.g. stores.tank.volume_m3=200,400 or 'heat_pumps.*.min_load=0.2,0.3'."
@@ -29,14 +29,14 @@ def command(
     """Repeat a plan over values of any setting, or with a unit tripped."""
     import pandas as pd
 
-    from hptwin.flows.performance import illustrate
-    from hptwin.flows.whatif import parse_setting, what_if
     from hptwin.home import write_files
+    from hptwin.pipeline.performance import illustrate
+    from hptwin.pipeline.whatif import parse_setting, what_if
     from hptwin.plant.base import parse_duration
     from hptwin.plant.grid import parse_time
     from hptwin.plant.plant import load_plant
-    from hptwin.reports.night_files import csv_bytes, night_files, safe_header
-    from hptwin.reports.summary import summarise
+    from hptwin.reports.night.files import csv_bytes, night_files, safe_header
+    from hptwin.reports.night.summary import summarise
     from hptwin.reports.whatif import case_table, shown_table, whatif_page, whatif_warnings
 
     if not settings and not trip:

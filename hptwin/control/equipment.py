@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from hptwin.plant.base import Celsius, Duration, Model, NonNegative, Positive, Share, format_duration
-from hptwin.plant.data_sources import Span
+from hptwin.plant.data.sources import Span
 from hptwin.plant.stratification import TOLERANCE_K, Floats, store_level
 from hptwin.plant.water import store_capacity_kwh
 

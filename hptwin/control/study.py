@@ -23,10 +23,10 @@ from hptwin.control.equipment import (
 )
 from hptwin.control.thermostat import Thermostat
 from hptwin.errors import suggest
-from hptwin.plant import data
 from hptwin.plant.base import Duration, FilePath, Model, Moment, Positive, Timezone, format_duration
-from hptwin.plant.data_sources import Layout, Span
-from hptwin.plant.data_units import conversion, unknown_unit
+from hptwin.plant.data import signals as data
+from hptwin.plant.data.sources import Layout, Span
+from hptwin.plant.data.units import conversion, unknown_unit
 from hptwin.plant.grid import DAY, HOUR, steps_in
 from hptwin.plant.tomlfile import load_toml
 from hptwin.solver.solution import SolverName

@@ -1,1 +1,1 @@
-"""The stages joined into runs, and their Prefect flows."""
+"""Prefect, and nothing else: flows, tasks, deployments, its server and the fleet."""

@@ -7,11 +7,11 @@ from typing import Any
 from prefect import flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact, create_progress_artifact, update_progress_artifact
 
-from hptwin.flows.progress import night_bar
-from hptwin.flows.replay import run_backfill
 from hptwin.flows.secrets import load_block
 from hptwin.flows.tasks import artifact_key, as_task
+from hptwin.pipeline.replay import run_backfill
 from hptwin.plant.plant import load_plant
+from hptwin.progress import night_bar
 from hptwin.reports.markdown import backfill_markdown
 from hptwin.sources.secrets import set_block_loader
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from prefect import flow, get_run_logger
 
-from hptwin.flows.control_live import advise_now
 from hptwin.flows.secrets import load_block
+from hptwin.pipeline.control.live import advise_now
 from hptwin.sources.secrets import set_block_loader
 
 

@@ -16,11 +16,11 @@ from prefect.types.entrypoint import EntrypointType
 from hptwin import __version__
 from hptwin.control.study import Study
 from hptwin.flows.backfill import backfill
-from hptwin.flows.catch_up import bring_up_to_date, load_watched, tell_of_failure
 from hptwin.flows.control import control_step
 from hptwin.flows.fleet import fleet
 from hptwin.flows.nightly import nightly
 from hptwin.flows.secrets import load_block
+from hptwin.pipeline.catch_up import bring_up_to_date, load_watched, tell_of_failure
 from hptwin.plant.plant import Plant
 from hptwin.sources.secrets import set_block_loader
 

@@ -20,13 +20,13 @@ from prefect.runtime import flow_run
 from prefect.settings import get_current_settings
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
+from hptwin.console.guard import is_loopback
 from hptwin.errors import HptwinError, InputError
-from hptwin.flows.catch_up import explain, remember, tell_of_failure
-from hptwin.flows.fleet_member import Order, failed, planned, run_apart
-from hptwin.flows.fleet_plants import check_options, read_fleet
+from hptwin.flows.member import Order, failed, planned, run_apart
 from hptwin.flows.secrets import load_block
-from hptwin.flows.serve_guard import is_loopback
 from hptwin.home import write_whole
+from hptwin.pipeline.catch_up import explain, remember, tell_of_failure
+from hptwin.pipeline.fleet import check_options, read_fleet
 from hptwin.plant.grid import parse_time
 from hptwin.reports.documents import json_bytes
 from hptwin.sources.secrets import set_block_loader

@@ -7,9 +7,9 @@ import pandas as pd
 from prefect import flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact
 
-from hptwin.flows.night import publish_night
 from hptwin.flows.secrets import load_block
 from hptwin.flows.tasks import artifact_key, as_task
+from hptwin.pipeline.night import publish_night
 from hptwin.plant.grid import parse_time
 from hptwin.plant.plant import load_plant
 from hptwin.reports.markdown import plan_markdown

@@ -13,8 +13,8 @@ from pathlib import Path
 import uvicorn
 from filelock import FileLock
 
-from hptwin.flows.children import tell, when_released
-from hptwin.flows.serve_guard import PREFECT_POLICY, Guard
+from hptwin.children import tell, when_released
+from hptwin.console.guard import PREFECT_POLICY, Guard
 
 
 class _Server(uvicorn.Server):

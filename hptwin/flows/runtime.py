@@ -10,8 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from hptwin import children
 from hptwin.errors import HptwinError, InputError
-from hptwin.flows import children
 from hptwin.home import home
 
 #: Each applies unless the user has set it.

@@ -18,11 +18,12 @@ import uvicorn
 from filelock import FileLock, Timeout
 from starlette.types import ASGIApp
 
+from hptwin import children
+from hptwin.console.guard import is_loopback
+from hptwin.console.site import reports_app
 from hptwin.errors import HptwinError, InputError
-from hptwin.flows import children, runtime
-from hptwin.flows.catch_up import nights
-from hptwin.flows.serve_guard import is_loopback
-from hptwin.flows.serve_reports import reports_app
+from hptwin.flows import runtime
+from hptwin.pipeline.catch_up import nights
 from hptwin.plant.grid import DAY
 from hptwin.plant.plant import Plant
 from hptwin.store.runs import open_store
@@ -105,7 +106,7 @@ def _start_prefect(
     environment = os.environ | runtime.client_settings(f"{service.url(port)}/api", login)
     environment |= {"PREFECT_HOME": str(folder), "PREFECT_UI_URL": service.url(port)}
     arguments = map(str, [service.jobs, *service.plants, "--control", *service.studies])
-    runner = children.spawn("hptwin.flows.serve_runner", *arguments, environment=environment)
+    runner = children.spawn("hptwin.flows.runner", *arguments, environment=environment)
     parts.callback(children.release, runner)
     for note in children.await_ready(runner, "The scheduler")["notes"]:
         say(note)

@@ -10,7 +10,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.futures import PrefectFuture
 
 from hptwin.errors import SourceError
-from hptwin.flows.stages import Job
+from hptwin.pipeline.stages import Job
 
 T = TypeVar("T")
 #: Seconds before each new try of a stage whose source failed. Each request also retries by itself.

@@ -1,16 +1,12 @@
 """What the plant file says of cleaning."""
 
 from datetime import date, time, timedelta
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from hptwin.plant.base import Duration, Model, Moment, NonNegative, Positive, TimeOfDay, format_duration
-from hptwin.plant.equipment import Outage
-from hptwin.plant.grid import DAY, local_instant
-
-if TYPE_CHECKING:
-    from hptwin.plant.plant import Plant
+from hptwin.plant.grid import DAY
 
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _FULL_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -133,23 +129,3 @@ class CleaningRules(Model):
         if not self.days:
             raise ValueError('days is empty, so no cleaning could be planned. Try "weekdays".')
         return self
-
-
-def cleaning_outages(plant: "Plant", name: str, bookings: tuple[Booking, ...]) -> list[Outage]:
-    """The periods that some of a unit's cleanings take, in the order of time."""
-    usual, outages = plant.heat_pumps[name].cleaning.duration or USUAL_DURATION, []
-    for booking in bookings:
-        start = booking.at or local_instant(
-            booking.day or date.min, plant.cleaning.start_time, plant.timezone
-        )
-        outages.append(Outage(start=start, end=start + (booking.duration or usual), reason="cleaning"))
-    return sorted(outages, key=lambda outage: outage.start)
-
-
-def with_cleaning_outages(plant: "Plant") -> "Plant":
-    """The plant with each confirmed cleaning as an outage. Applying it again changes nothing."""
-    for name, unit in plant.heat_pumps.items():
-        for outage in cleaning_outages(plant, name, unit.cleaning.confirmed):
-            if outage not in plant.heat_pumps[name].outages:
-                plant = plant.with_outage(name, outage)
-    return plant

@@ -4,7 +4,7 @@ from datetime import timedelta
 from typing import Literal
 
 from hptwin.plant.base import Duration, Model
-from hptwin.plant.data_secrets import Fields, WebAddress
+from hptwin.plant.data.secrets import Fields, WebAddress
 
 Event = Literal["failure", "shortfall"]
 

@@ -12,10 +12,15 @@ from hptwin.errors import suggest
 from hptwin.plant.base import Model, Timezone
 from hptwin.plant.cleaning import CleaningRules
 from hptwin.plant.curves import Floats
-from hptwin.plant.data import LogRef, Signal, Source, data_faults
-from hptwin.plant.equipment import ELECTRICITY, Boiler, Chiller, Chp, CoolingTower, Outage, Store, Unit
+from hptwin.plant.data.signals import LogRef, Signal, Source, data_faults
+from hptwin.plant.equipment.boiler import Boiler
+from hptwin.plant.equipment.chiller import Chiller
+from hptwin.plant.equipment.chp import Chp
+from hptwin.plant.equipment.heat_pump import HeatPump
+from hptwin.plant.equipment.store import Store
+from hptwin.plant.equipment.tower import CoolingTower
+from hptwin.plant.equipment.unit import ELECTRICITY, Outage, Unit
 from hptwin.plant.forecast import ForecastSettings
-from hptwin.plant.heat_pump import HeatPump
 from hptwin.plant.holidays import country_of, holidays_in
 from hptwin.plant.money import Fuel, Grid, HeatSales, Market, Tariff, currency_code, tariffs_per_mwh
 from hptwin.plant.operations import Operations
@@ -186,6 +191,19 @@ class Plant(Model):
             )
         if self.country not in (None, "none") and not holidays_in(str(self.country), 2026):
             yield f'country: "{self.country}" is not known. Use a code such as "DK" or "DE-BY", or "none".'
+
+
+def needs_wet_bulb(plant: Plant) -> bool:
+    return any(tower.wet_bulb for tower in plant.cooling_towers.values())
+
+
+def followed_temperatures(plant: Plant) -> list[str]:
+    """The signals that a heat pump's source, or the supply that it preheats, follows."""
+    pumps = plant.heat_pumps.values()
+    names = [pump.source_temperature for pump in pumps] + [
+        pump.preheat.supply_c for pump in pumps if pump.preheat
+    ]
+    return list(dict.fromkeys(name for name in names if isinstance(name, str)))
 
 
 def load_plant(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Plant:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from hptwin.plant.base import Celsius, Duration, FilePath, Model, NonNegative, Positive
-from hptwin.plant.data import LogRef
+from hptwin.plant.data.signals import LogRef
 
 KELVIN = 273.15
 #: The rated temperatures that the built-in twin can be sized for.

@@ -1,118 +1,65 @@
 """The cleaning outlook, as JSON, as sentences and as a page."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from hptwin.cleaning.advice import Advice
+from hptwin.cleaning.growth import Growth
+from hptwin.cleaning.outlook import CleaningOutlook, UnitOutlook
 from hptwin.plant.grid import DAY
-from hptwin.plant.plant import Plant
 from hptwin.reports.page import ALARM, COLOURS, INK, MUTED, number, render
-from hptwin.scheduling.cleaning.advice import Advice
-from hptwin.scheduling.cleaning.costs import UnitCosts
-from hptwin.twin.fouling_growth import Growth
-from hptwin.twin.fouling_history import Trend
 from hptwin.twin.model import FOULING
 
 FORMAT = 1
 
 
-@dataclass(frozen=True, eq=False)
-class UnitOutlook:
-    trend: Trend
-    #: The cleanings to come that the plant file confirms.
-    confirmed: tuple[pd.Timestamp, ...]
-    #: Why there is no advice.
-    reason: str | None
-    costs: UnitCosts | None = None
-    advice: Advice | None = None
-    #: The rules of thumb that the advice is compared with.
-    interval_days: float | None = None
-    threshold_bar: float | None = None
-
-    @property
-    def next_cleaning(self) -> pd.Timestamp | None:
-        return self.advice.dates[0] if self.advice and self.advice.dates else None
-
-
-@dataclass(frozen=True, eq=False)
-class CleaningOutlook:
-    plant: Plant
-    at: pd.Timestamp
-    units: Mapping[str, UnitOutlook]
-    assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-
-    def headline(self, name: str) -> str:
-        unit = self.units[name]
-        if unit.advice is None:
-            return f"No date. {unit.reason}"
-        if unit.next_cleaning is None:
-            return f"No cleaning pays within {self.plant.cleaning.horizon // DAY} days."
-        when = f"{unit.next_cleaning.tz_convert(self.plant.timezone):%a %d %b %Y at %H:%M}"
-        if unit.advice.next_is_confirmed:
-            return f"The next cleaning is confirmed for {when}."
-        guessed = self.plant.heat_pumps[name].cleaning.cost is None
-        return f"Clean on {when}{', at an assumed cost of cleaning' * guessed}."
-
-    def facts(self, name: str) -> list[tuple[str, str]]:
-        """A label and a phrase for each thing that is known of a unit."""
-        unit = self.units[name]
-        facts = [("Trend", _trend(growth))] if (growth := unit.trend.growth) else []
-        for one in unit.trend.cleanings[-6:]:
-            removed = "" if one.removed_k_per_kw is None else f", removed {_fouling(one.removed_k_per_kw)}"
-            facts.append(("Cleaned", f"{self._day(one.time)} ({_SOURCES[one.source]}){removed}"))
-        facts += [("Confirmed", ", ".join(map(self._day, unit.confirmed)))] if unit.confirmed else []
-        if costs := unit.costs:
-            power, capacity = self._money(costs.extra_power), self._money(costs.lost_capacity)
-            parts = f"{power} in extra power, {capacity} in heat made elsewhere"
-            facts.append(
-                ("Fouling costs", f"{self._money(costs.extra_power + costs.lost_capacity)} a day: {parts}")
-            )
-        return facts + (self._advice_facts(unit, unit.advice) if unit.advice else [])
-
-    def _money(self, value: float) -> str:
-        return f"{number(value)} {self.plant.currency}"
-
-    def _advice_facts(self, unit: UnitOutlook, advice: Advice) -> list[tuple[str, str]]:
-        money = self._money
-        facts = [
-            (
-                "A cleaning costs",
-                f"{money(advice.cleaning_cost)}, and {money(advice.downtime_cost)} for the stop",
-            ),
-        ]
-        if advice.cost_of_waiting_a_week is not None:
-            facts.append(("A week later", f"costs {money(advice.cost_of_waiting_a_week)} more"))
-        if advice.dates[1:]:
-            facts.append(("After that", ", ".join(map(self._day, advice.dates[1:]))))
-        pressure = "the usual pressure" if unit.threshold_bar is None else f"{unit.threshold_bar:.2f} bar"
-        saving = (
-            f"{money(advice.saving_over_interval)} against cleaning every {unit.interval_days:g} days, and "
-            f"{money(advice.saving_over_threshold)} against cleaning at {pressure}, "
-            f"over {self.plant.cleaning.horizon // DAY} days"
+def _facts(outlook: CleaningOutlook, name: str) -> list[tuple[str, str]]:
+    """A label and a phrase for each thing that is known of a unit."""
+    unit = outlook.units[name]
+    facts = [("Trend", _trend(growth))] if (growth := unit.trend.growth) else []
+    for one in unit.trend.cleanings[-6:]:
+        removed = "" if one.removed_k_per_kw is None else f", removed {_fouling(one.removed_k_per_kw)}"
+        facts.append(("Cleaned", f"{_day(outlook, one.time)} ({_SOURCES[one.source]}){removed}"))
+    facts += [("Confirmed", ", ".join(map(partial(_day, outlook), unit.confirmed)))] if unit.confirmed else []
+    if costs := unit.costs:
+        power, capacity = _money(outlook, costs.extra_power), _money(outlook, costs.lost_capacity)
+        parts = f"{power} in extra power, {capacity} in heat made elsewhere"
+        facts.append(
+            ("Fouling costs", f"{_money(outlook, costs.extra_power + costs.lost_capacity)} a day: {parts}")
         )
-        return [*facts, ("Expected saving", saving)]
+    return facts + (_advice_facts(outlook, unit, unit.advice) if unit.advice else [])
 
-    def _day(self, time: pd.Timestamp) -> str:
-        return f"{time.tz_convert(self.plant.timezone):%d %b %Y}"
 
-    def forecast(self, name: str) -> pd.DataFrame:
-        """The fouling at the start of each UTC day to come, if the unit runs on uncleaned."""
-        growth = self.units[name].trend.growth
-        times = pd.date_range(self.at.ceil("D"), periods=self.plant.cleaning.horizon // DAY + 1, name="time")
-        if growth is None:
-            return pd.DataFrame(index=times[:0])
-        days = ((times - self.at) / DAY).to_numpy()
-        return pd.DataFrame(
-            np.transpose([growth.ahead(days), *growth.band(days)]), times, [FOULING, "p10", "p90"]
-        )
+def _money(outlook: CleaningOutlook, value: float) -> str:
+    return f"{number(value)} {outlook.plant.currency}"
 
-    def chart(self, name: str) -> go.Figure:
-        return _chart(self, name)
+
+def _advice_facts(outlook: CleaningOutlook, unit: UnitOutlook, advice: Advice) -> list[tuple[str, str]]:
+    money = partial(_money, outlook)
+    facts = [
+        (
+            "A cleaning costs",
+            f"{money(advice.cleaning_cost)}, and {money(advice.downtime_cost)} for the stop",
+        ),
+    ]
+    if advice.cost_of_waiting_a_week is not None:
+        facts.append(("A week later", f"costs {money(advice.cost_of_waiting_a_week)} more"))
+    if advice.dates[1:]:
+        facts.append(("After that", ", ".join(map(partial(_day, outlook), advice.dates[1:]))))
+    pressure = "the usual pressure" if unit.threshold_bar is None else f"{unit.threshold_bar:.2f} bar"
+    saving = (
+        f"{money(advice.saving_over_interval)} against cleaning every {unit.interval_days:g} days, and "
+        f"{money(advice.saving_over_threshold)} against cleaning at {pressure}, "
+        f"over {outlook.plant.cleaning.horizon // DAY} days"
+    )
+    return [*facts, ("Expected saving", saving)]
+
+
+def _day(outlook: CleaningOutlook, time: pd.Timestamp) -> str:
+    return f"{time.tz_convert(outlook.plant.timezone):%d %b %Y}"
 
 
 _SOURCES = {"found": "found in the data", "given": "as given", "both": "as given, and found in the data"}
@@ -249,7 +196,7 @@ def cleaning_text(outlook: CleaningOutlook) -> str:
     for name in outlook.units:
         lines += [
             f"{name}: {outlook.headline(name)}",
-            *(f"  {key:<18}{text}" for key, text in outlook.facts(name)),
+            *(f"  {key:<18}{text}" for key, text in _facts(outlook, name)),
         ]
     if outlook.assumptions:
         lines += ["Assumed:", *(f"  - {text}" for text in outlook.assumptions)]
@@ -257,4 +204,8 @@ def cleaning_text(outlook: CleaningOutlook) -> str:
 
 
 def cleaning_page(outlook: CleaningOutlook) -> str:
-    return render("cleaning.html", outlook=outlook)
+    return render("cleaning.html", outlook=outlook, parts_of=PARTS)
+
+
+#: What the templates draw of one unit.
+PARTS = {"facts": _facts, "chart": _chart}

@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from hptwin.reports.night import Night
-from hptwin.reports.orders import order_table, orders
+from hptwin.reports.night.orders import order_table, orders
 from hptwin.reports.page import number, percent
+from hptwin.results.night import Night
 
 
 def literal(text: str) -> str:

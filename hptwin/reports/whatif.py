@@ -1,31 +1,15 @@
 """The table and page of a what-if study."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from textwrap import wrap
-from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
 
-from hptwin.reports.night import Night
 from hptwin.reports.page import ALARM, label, number, percent, render
+from hptwin.results.whatif import Case
 from hptwin.scheduling.accounts import output_column, unmet_kwh
 from hptwin.scheduling.state import start_levels
-
-
-@dataclass(frozen=True, eq=False)
-class Case:
-    changes: dict[str, Any]
-    trips: tuple[str, ...]
-    night: Night
-
-    @property
-    def name(self) -> str:
-        ends = [key.rpartition(".")[2] for key in self.changes]
-        keys = ends if len(set(ends)) == len(ends) else list(self.changes)
-        parts = [f"{key} = {value}" for key, value in zip(keys, self.changes.values(), strict=True)]
-        return ", ".join([*parts, *(f"{unit} trips" for unit in self.trips)]) or "as it is"
 
 
 def case_table(cases: Sequence[Case]) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hptwin.plant.curves import Floats
-from hptwin.plant.equipment import ELECTRICITY
+from hptwin.plant.equipment.unit import ELECTRICITY
 from hptwin.plant.plant import Plant
 from hptwin.scheduling.types import Inputs, Plan
 

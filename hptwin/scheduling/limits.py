@@ -7,7 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hptwin.plant.curves import Floats
-from hptwin.plant.equipment import CoolingTower, Outage
+from hptwin.plant.equipment.tower import CoolingTower
+from hptwin.plant.equipment.unit import Outage
 from hptwin.plant.plant import Plant
 from hptwin.scheduling.types import Inputs
 

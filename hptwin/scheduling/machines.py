@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hptwin.plant.curves import Floats
-from hptwin.plant.equipment import ELECTRICITY, Outage, Unit
+from hptwin.plant.equipment.unit import ELECTRICITY, Outage, Unit
 from hptwin.plant.grid import HOUR
 from hptwin.plant.plant import Plant
 from hptwin.scheduling.types import Inputs, UnitState

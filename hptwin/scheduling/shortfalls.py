@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from hptwin.plant.equipment import ELECTRICITY
+from hptwin.plant.equipment.unit import ELECTRICITY
 from hptwin.plant.grid import HOUR
 from hptwin.plant.plant import Plant
 from hptwin.scheduling.limits import (

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hptwin.plant.curves import Floats
-from hptwin.plant.equipment import ELECTRICITY, Store
+from hptwin.plant.equipment.store import Store
+from hptwin.plant.equipment.unit import ELECTRICITY
 from hptwin.plant.plant import Plant
 from hptwin.scheduling.limits import curve_points, load_range, preheat_shares, tower_performance
 from hptwin.scheduling.types import Inputs

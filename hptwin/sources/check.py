@@ -10,9 +10,9 @@ import pandas as pd
 
 from hptwin.errors import HptwinError
 from hptwin.plant.base import format_duration
-from hptwin.plant.data import LOG_QUANTITIES, Feed, LogRef
-from hptwin.plant.data_sources import FileSource, WeatherService
-from hptwin.plant.data_units import own_unit
+from hptwin.plant.data.signals import LOG_QUANTITIES, Feed, LogRef
+from hptwin.plant.data.sources import FileSource, WeatherService
+from hptwin.plant.data.units import own_unit
 from hptwin.plant.grid import DAY
 from hptwin.plant.plant import Plant
 from hptwin.sources import clock

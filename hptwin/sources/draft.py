@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hptwin.errors import HptwinError
-from hptwin.plant.data import Feed
-from hptwin.plant.data_sources import WeatherService
+from hptwin.plant.data.signals import Feed
+from hptwin.plant.data.sources import WeatherService
 from hptwin.plant.grid import HOUR
 from hptwin.sources import clock
 from hptwin.sources.feeds import Columns, Remarks, columns_of, feed_values

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from hptwin.errors import InputError
-from hptwin.plant.data import Feed, unit_quantities
-from hptwin.plant.data_sources import Layout, PriceService, WeatherService
-from hptwin.plant.data_units import Conversion, conversion, in_brackets, own_unit, unit_in_name
+from hptwin.plant.data.signals import Feed, unit_quantities
+from hptwin.plant.data.sources import Layout, PriceService, WeatherService
+from hptwin.plant.data.units import Conversion, conversion, in_brackets, own_unit, unit_in_name
 from hptwin.plant.water import KWH_PER_M3_K
 from hptwin.sources.intervals import HOUR_US, Intervals, align, to_intervals
 from hptwin.sources.kinds import RANGES, Kind

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from hptwin.errors import InputError, suggest
 from hptwin.plant.base import format_duration
-from hptwin.plant.data_sources import Layout
+from hptwin.plant.data.sources import Layout
 from hptwin.plant.tomlfile import validate
 from hptwin.sources import limits
 from hptwin.sources.intervals import HOUR_US, lengths, mean_on, moment, starts_of, to_intervals, us

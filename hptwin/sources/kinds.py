@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from hptwin.errors import InputError, suggest
-from hptwin.plant.data import QUANTITIES, WEATHER, Signal
-from hptwin.plant.equipment import Store
+from hptwin.plant.data.signals import QUANTITIES, WEATHER, Signal
+from hptwin.plant.equipment.store import Store
 from hptwin.plant.grid import HOUR
 from hptwin.plant.plant import Plant
 from hptwin.sources.clock import prices_known_until

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from hptwin.errors import HptwinError, InputError, SourceError, suggest
-from hptwin.plant.data_sources import AnySource, FileSource, Layout, WeatherService, Web
+from hptwin.plant.data.sources import AnySource, FileSource, Layout, WeatherService, Web
 from hptwin.plant.grid import DAY
 from hptwin.plant.plant import Plant
 from hptwin.sources import clock

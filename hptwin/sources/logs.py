@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from hptwin.errors import InputError, suggest
-from hptwin.plant.data import LOG_QUANTITIES, LogRef
-from hptwin.plant.data_sources import FileSource, Layout
-from hptwin.plant.data_units import own_unit
+from hptwin.plant.data.signals import LOG_QUANTITIES, LogRef
+from hptwin.plant.data.sources import FileSource, Layout
+from hptwin.plant.data.units import own_unit
 from hptwin.plant.grid import DAY
 from hptwin.plant.plant import Plant
 from hptwin.sources import clock

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from urllib.parse import quote, quote_plus, unquote
 
 from hptwin.errors import InputError
-from hptwin.plant.data_secrets import Secret, is_sensitive
+from hptwin.plant.data.secrets import Secret, is_sensitive
 
 HIDDEN = "***"
 #: Loggers that write whole URLs at debug level.

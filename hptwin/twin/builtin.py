@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hptwin.errors import InputError
-from hptwin.plant.heat_pump import HeatPump
+from hptwin.plant.equipment.heat_pump import HeatPump
 from hptwin.twin.calibration import Calibration, Initial
 from hptwin.twin.fitting import fit
 from hptwin.twin.initial import EFFICIENCY, FROM_LOG, SPEED_SHARE, calibrate_initial

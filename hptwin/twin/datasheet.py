@@ -10,7 +10,7 @@ from scipy.spatial import ConvexHull
 
 from hptwin.errors import InputError, suggest
 from hptwin.plant.curves import Floats
-from hptwin.plant.heat_pump import HeatPump
+from hptwin.plant.equipment.heat_pump import HeatPump
 from hptwin.plant.twin import Datasheet
 from hptwin.twin.calibration import Calibration, Conditions, Surface
 

@@ -8,9 +8,9 @@ from scipy.interpolate import make_interp_spline
 from hptwin.errors import HptwinError
 from hptwin.fmus.variables import INPUTS
 from hptwin.plant.curves import CopCurves, Floats
-from hptwin.plant.heat_pump import HeatPump
+from hptwin.plant.equipment.heat_pump import HeatPump
 from hptwin.twin.calibration import Calibration, Conditions, Surface
-from hptwin.twin.foreign import ForeignModel
+from hptwin.twin.foreign.model import ForeignModel
 from hptwin.twin.model import FOULING, UNLIMITED_SPEED, Model, Twin
 from hptwin.twin.sweep import capacity_by_speed, hold, inputs_at, speed, sweep
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hptwin.plant.curves import Floats
-from hptwin.plant.heat_pump import HeatPump
+from hptwin.plant.equipment.heat_pump import HeatPump
 from hptwin.twin.calibration import Calibration, Conditions, Surface
 from hptwin.twin.recording import is_running, step_of
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hptwin import __version__
-from hptwin.plant.heat_pump import HeatPump
+from hptwin.plant.equipment.heat_pump import HeatPump
 from hptwin.twin.calibration import Calibration, Conditions, Initial, Measurement, day_of
 from hptwin.twin.diagnosis import Verdict, assess_day
 from hptwin.twin.maps import rated_conditions

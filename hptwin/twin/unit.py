@@ -6,16 +6,16 @@ from typing import Any
 import pandas as pd
 
 from hptwin.errors import InputError
-from hptwin.plant.heat_pump import HeatPump
+from hptwin.plant.equipment.heat_pump import HeatPump
 from hptwin.twin.builtin import calibrate_twin
 from hptwin.twin.calibration import Calibration, Surface, day_of
 from hptwin.twin.datasheet import fit_datasheet
-from hptwin.twin.foreign_calibration import calibrate_foreign
 from hptwin.twin.maps import rated_conditions
 from hptwin.twin.measured import fit_measured
 from hptwin.twin.model import SimulationError
 from hptwin.twin.recording import DRIVERS, absent, complete
 from hptwin.twin.tracking import with_fixed_fouling
+from hptwin.twin.users_fmu import calibrate_foreign
 
 __all__ = ["LOG_DAYS", "Calibration", "calibrate_unit"]
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from fmpy import simulate_fmu
 
-from hptwin.flows.calibration import calibrate
+from hptwin.pipeline.calibration import calibrate
 from hptwin.plant.plant import load_plant
 from hptwin.store.runs import Record, open_store
 from tests.twin.machine import AT, Machine

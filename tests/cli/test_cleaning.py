@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 from benchmarks.cleaning_year import GROWTHS, Year, fixed
-from hptwin.flows.calibration import calibrate
-from hptwin.flows.cleaning import nightly_cleaning
-from hptwin.flows.night import run_night
+from hptwin.pipeline.calibration import calibrate
+from hptwin.pipeline.cleaning import nightly_cleaning
+from hptwin.pipeline.night import run_night
 from hptwin.plant.plant import load_plant
 from hptwin.store.runs import Record, open_store
 

@@ -5,11 +5,11 @@ import socket
 
 import pytest
 
-from hptwin.flows.fleet_plants import read_fleet
-from hptwin.flows.night import run_night
+from hptwin.pipeline.fleet import read_fleet
+from hptwin.pipeline.night import run_night
 from hptwin.plant.plant import load_plant
 from hptwin.store.runs import open_store
-from tests.flows.town import AT, PLANT, write_town
+from tests.pipeline.town import AT, PLANT, write_town
 from tests.services import free_port
 
 

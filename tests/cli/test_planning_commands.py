@@ -5,9 +5,9 @@ import json
 import pandas as pd
 import pytest
 
-from hptwin.flows.planning import plan_night
+from hptwin.pipeline.planning import plan_night
 from hptwin.plant.plant import load_plant
-from tests.flows.town import AT, PLANT, write_town
+from tests.pipeline.town import AT, PLANT, write_town
 
 INPUTS = """time,heat_demand_kw,price_per_mwh
 2026-01-05T00:00Z,4000,35

@@ -8,8 +8,8 @@ import sys
 
 import pytest
 
-from hptwin.flows.simulated import DEMO_FOULING_K_PER_KW
-from tests.flows.town import write_town
+from hptwin.pipeline.simulated import DEMO_FOULING_K_PER_KW
+from tests.pipeline.town import write_town
 
 pytestmark = pytest.mark.services
 

@@ -8,7 +8,7 @@ import pytest
 from hptwin.control.closed_loop import simulate
 from hptwin.control.results import assess
 from hptwin.errors import InputError
-from hptwin.flows.control_inputs import simulation_inputs
+from hptwin.pipeline.control.inputs import simulation_inputs
 from tests.control.studies import example
 
 

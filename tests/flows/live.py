@@ -5,7 +5,7 @@ import sys
 import httpx
 import pandas as pd
 
-from tests.flows.town import PLANT, town_data, write_town
+from tests.pipeline.town import PLANT, town_data, write_town
 from tests.services import until
 
 HPTWIN = [sys.executable, "-m", "hptwin"]

@@ -11,12 +11,12 @@ import psutil
 import pytest
 
 from hptwin.flows import runtime
-from hptwin.flows.catch_up import remember
-from hptwin.flows.fleet_member import Order, run_apart
+from hptwin.flows.member import Order, run_apart
+from hptwin.pipeline.catch_up import remember
 from hptwin.plant.plant import load_plant
 from hptwin.store.runs import open_store
 from tests.flows.live import HPTWIN
-from tests.flows.town import AT, write_town
+from tests.pipeline.town import AT, write_town
 from tests.services import environment, free_port, until, webhook
 
 SECRET = """

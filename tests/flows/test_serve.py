@@ -11,7 +11,7 @@ import pandas as pd
 import psutil
 import pytest
 
-from hptwin.flows.night import run_night
+from hptwin.pipeline.night import run_night
 from hptwin.plant.plant import load_plant
 from hptwin.store.runs import BACKFILLS, open_store
 from tests.flows.live import DAY, HPTWIN, Prefect, write_live_town

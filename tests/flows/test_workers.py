@@ -100,7 +100,7 @@ def test_a_fleet_on_two_dask_workers_outlives_its_failing_plants(pool):
     def ended(process):
         for child in psutil.Process(process.pid).children(recursive=True):
             with suppress(psutil.Error):
-                if "hptwin.flows.fleet_member" in child.cmdline() and child.pid == os.getpgid(child.pid):
+                if "hptwin.flows.member" in child.cmdline() and child.pid == os.getpgid(child.pid):
                     parents.add(child.ppid())
         return process.poll() is not None
 

@@ -6,8 +6,8 @@ from typing import get_args
 import pytest
 
 from hptwin.errors import InputError
-from hptwin.plant.data import LogRef, Signal
-from hptwin.plant.data_sources import AnySource
+from hptwin.plant.data.signals import LogRef, Signal
+from hptwin.plant.data.sources import AnySource
 from hptwin.plant.plant import Plant
 from tests.sources.helpers import plant_with
 

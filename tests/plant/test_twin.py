@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from hptwin.errors import InputError
-from hptwin.plant.heat_pump import HeatPump
+from hptwin.plant.equipment.heat_pump import HeatPump
 from hptwin.plant.tomlfile import validate
 
 RATED = {"source_in_c": 23, "source_out_c": 18, "sink_in_c": 53, "sink_out_c": 68, "cop": 4.4}

@@ -8,8 +8,8 @@ import httpx
 import pandas as pd
 import pytest
 
+from hptwin.console.site import reports_app
 from hptwin.flows.night import run_night
-from hptwin.flows.serve_reports import reports_app
 from hptwin.plant.plant import load_plant
 from hptwin.store.runs import open_store
 from tests.release.demo import AT, write_demo

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from hptwin.errors import InputError, SourceError
-from hptwin.plant.data import LogRef
+from hptwin.plant.data.signals import LogRef
 from hptwin.plant.grid import plan_grid
 from hptwin.sources.archive import MemoryArchive
 from hptwin.sources.files import read_file

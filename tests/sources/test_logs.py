@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hptwin.errors import InputError
-from hptwin.plant.data import LogRef
+from hptwin.plant.data.signals import LogRef
 from hptwin.sources.logs import read_log
 from tests.sources.helpers import AT, HOUR, csv_of, plant_with
 

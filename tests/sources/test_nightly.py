@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 from hptwin.errors import HptwinError
-from hptwin.flows.night import run_night
+from hptwin.pipeline.night import run_night
 from hptwin.plant.plant import load_plant
 from tests.services import environment
 from tests.sources.helpers import AT, DAY

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.interpolate import CubicSpline, RectBivariateSpline
 from scipy.signal import lfilter
 
-from hptwin.plant.heat_pump import HeatPump
+from hptwin.plant.equipment.heat_pump import HeatPump
 
 WATER = 998 * 4.18 / 3600
 SUPERHEAT_K = 1.5

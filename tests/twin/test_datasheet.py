@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from hptwin.errors import InputError
-from hptwin.plant.heat_pump import HeatPump
+from hptwin.plant.equipment.heat_pump import HeatPump
 from hptwin.sources.files import read_table
 from hptwin.twin.maps import cop_curves
 from hptwin.twin.unit import calibrate_unit

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hptwin.plant.heat_pump import HeatPump
+from hptwin.plant.equipment.heat_pump import HeatPump
 from hptwin.twin.maps import cop_curves, simulate_power
 from hptwin.twin.unit import calibrate_unit
 from tests.twin.machine import AT

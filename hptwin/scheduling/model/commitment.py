@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from hptwin.plant.equipment import Unit
+from hptwin.plant.equipment.unit import Unit
 from hptwin.plant.grid import steps_in
 from hptwin.scheduling.limits import Flags, heat_room_kw, load_range
 from hptwin.scheduling.model.ledger import Concession, Ledger

@@ -1,6 +1,6 @@
 """One builder for each kind of equipment that makes heat or cooling."""
 
-from hptwin.plant.equipment import ELECTRICITY
+from hptwin.plant.equipment.unit import ELECTRICITY
 from hptwin.scheduling.limits import curve_points, load_range, tower_performance
 from hptwin.scheduling.model.commitment import add_ramps, add_switch, needs_switch
 from hptwin.scheduling.model.ledger import Ledger

@@ -9,7 +9,7 @@ from urllib.parse import quote, unquote, urlsplit, urlunsplit
 import pandas as pd
 
 from hptwin.errors import InputError
-from hptwin.plant.data_sources import AzureIdentity, BlobSource, DataExplorerSource
+from hptwin.plant.data.sources import AzureIdentity, BlobSource, DataExplorerSource
 from hptwin.plant.grid import DAY, STAMP
 from hptwin.sources import limits
 from hptwin.sources.archive import Policy

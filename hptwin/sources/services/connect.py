@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from hptwin.plant.data_sources import FileSource
+from hptwin.plant.data.sources import FileSource
 from hptwin.plant.plant import Plant
 from hptwin.sources.archive import Policy
 from hptwin.sources.files import load_files

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from hptwin.plant.data_sources import Layout
+from hptwin.plant.data.sources import Layout
 from hptwin.sources.archive import Fetch, Policy
 from hptwin.sources.table import NoDataError, Table, empty_table
 from hptwin.sources.tables.formats import read_bytes

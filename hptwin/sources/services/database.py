@@ -8,7 +8,7 @@ import pandas as pd
 import sqlalchemy as sa
 
 from hptwin.errors import InputError, SourceError
-from hptwin.plant.data_sources import SqlSource
+from hptwin.plant.data.sources import SqlSource
 from hptwin.plant.grid import DAY
 from hptwin.sources import limits
 from hptwin.sources.archive import Policy

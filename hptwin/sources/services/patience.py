@@ -9,7 +9,7 @@ from tenacity import RetryCallState, Retrying, retry_if_exception_type
 
 from hptwin.errors import SourceError
 from hptwin.plant.base import format_duration
-from hptwin.plant.data_sources import Remote
+from hptwin.plant.data.sources import Remote
 from hptwin.sources import clock
 from hptwin.sources.table import count
 

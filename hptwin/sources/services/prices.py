@@ -9,8 +9,8 @@ import pandas as pd
 import requests
 
 from hptwin.errors import InputError, SourceError
-from hptwin.plant.data_sources import ENERGINET_AREAS, EnerginetSource, EntsoeSource, Layout
-from hptwin.plant.data_zones import ZONE_CODES
+from hptwin.plant.data.sources import ENERGINET_AREAS, EnerginetSource, EntsoeSource, Layout
+from hptwin.plant.data.zones import ZONE_CODES
 from hptwin.plant.grid import DAY
 from hptwin.sources.archive import Policy
 from hptwin.sources.secrets import reveal

@@ -11,8 +11,8 @@ from urllib.parse import quote, urljoin, urlsplit
 import pandas as pd
 
 from hptwin.errors import InputError
-from hptwin.plant.data_secrets import Secret
-from hptwin.plant.data_sources import HttpSource
+from hptwin.plant.data.secrets import Secret
+from hptwin.plant.data.sources import HttpSource
 from hptwin.sources import limits
 from hptwin.sources.archive import Policy
 from hptwin.sources.names import tidy

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from hptwin.errors import InputError, SourceError
-from hptwin.plant.data_sources import DmiSource, Layout, OpenMeteoSource
+from hptwin.plant.data.sources import DmiSource, Layout, OpenMeteoSource
 from hptwin.plant.grid import DAY, HOUR, STAMP
 from hptwin.sources import clock
 from hptwin.sources.archive import Policy

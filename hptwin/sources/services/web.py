@@ -14,7 +14,7 @@ import urllib3
 
 from hptwin import __version__
 from hptwin.errors import InputError, SourceError
-from hptwin.plant.data_sources import Web
+from hptwin.plant.data.sources import Web
 from hptwin.sources import clock, limits
 from hptwin.sources.secrets import redact
 from hptwin.sources.services.patience import BusyError, no_answer, patiently

@@ -13,7 +13,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from hptwin.errors import InputError
-from hptwin.plant.data_sources import Layout
+from hptwin.plant.data.sources import Layout
 from hptwin.sources.tables.cells import Cells
 from hptwin.sources.tables.header import SAMPLE_ROWS, find_header
 from hptwin.sources.tables.numbers import looks_like_number

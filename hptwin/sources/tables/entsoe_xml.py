@@ -10,7 +10,7 @@ import pandas as pd
 from defusedxml import DefusedXmlException, ElementTree
 
 from hptwin.errors import InputError
-from hptwin.plant.data_zones import zone_name
+from hptwin.plant.data.zones import zone_name
 from hptwin.sources.limits import MAX_XML_BYTES, refuse_over
 from hptwin.sources.table import PRICE, DamagedError, NoDataError, Table, utc_index, when
 from hptwin.sources.tables.decoding import refuse_web_page

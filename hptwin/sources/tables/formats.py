@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hptwin.errors import InputError
-from hptwin.plant.data_sources import Layout
+from hptwin.plant.data.sources import Layout
 from hptwin.sources import limits
 from hptwin.sources.table import Table
 from hptwin.sources.tables.cells import Cells, unique_names

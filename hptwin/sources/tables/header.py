@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from hptwin.errors import InputError
-from hptwin.plant.data_units import conversion
+from hptwin.plant.data.units import conversion
 from hptwin.sources.names import fold
 from hptwin.sources.tables.cells import unique_names
 from hptwin.sources.tables.numbers import looks_like_number

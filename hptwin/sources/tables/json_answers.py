@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from hptwin.errors import InputError, suggest
-from hptwin.plant.data_sources import Layout
+from hptwin.plant.data.sources import Layout
 from hptwin.sources.limits import MAX_ANSWER_BYTES, refuse_over
 from hptwin.sources.table import DamagedError, NoDataError
 from hptwin.sources.tables.cells import Cells, from_columns, shorten

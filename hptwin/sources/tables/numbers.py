@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hptwin.plant.data_units import CURRENCIES, conversion
+from hptwin.plant.data.units import CURRENCIES, conversion
 from hptwin.sources.tables.cells import Cells, is_text, shorten
 
 _NUMBER = re.compile(

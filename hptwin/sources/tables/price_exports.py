@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from hptwin.errors import InputError
-from hptwin.plant.data_sources import Layout
-from hptwin.plant.data_zones import zone_name
+from hptwin.plant.data.sources import Layout
+from hptwin.plant.data.zones import zone_name
 from hptwin.sources.names import bare, first_of, fold
 from hptwin.sources.table import PRICE
 from hptwin.sources.tables.cells import Cells, distinct

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hptwin.errors import InputError
-from hptwin.plant.data_sources import Layout
+from hptwin.plant.data.sources import Layout
 from hptwin.sources.limits import refuse_cells
 from hptwin.sources.names import fold
 from hptwin.sources.table import PRICE, Table, empty_table, gather, rejections, utc_index, when

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hptwin.errors import InputError
-from hptwin.plant.data_sources import Layout
+from hptwin.plant.data.sources import Layout
 from hptwin.sources.names import first_of, fold, tidy
 from hptwin.sources.tables.cells import Cells
 from hptwin.sources.tables.numbers import looks_like_number

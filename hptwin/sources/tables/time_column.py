@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hptwin.errors import InputError
-from hptwin.plant.data_sources import Layout
+from hptwin.plant.data.sources import Layout
 from hptwin.sources.names import bare, first_of, fold
 from hptwin.sources.tables.cells import Cells, is_text
 from hptwin.sources.tables.stamps import Stamps, looks_like_stamp, read_stamps

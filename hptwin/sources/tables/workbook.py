@@ -10,7 +10,7 @@ import openpyxl
 import pyarrow as pa
 
 from hptwin.errors import InputError, suggest
-from hptwin.plant.data_sources import Layout
+from hptwin.plant.data.sources import Layout
 from hptwin.sources.names import fold
 from hptwin.sources.tables.cells import Cells, as_text
 from hptwin.sources.tables.delimited import read_delimited

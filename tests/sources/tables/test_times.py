@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hptwin.errors import InputError
-from hptwin.plant.data_sources import Layout
+from hptwin.plant.data.sources import Layout
 from hptwin.sources.files import read_file
 from hptwin.sources.tables.formats import read_bytes
 from tests.sources.helpers import utc

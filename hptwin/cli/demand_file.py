@@ -1,0 +1,102 @@
+"""What `forecast` and `backtest` share: their options, and reading the demand file."""
+
+import re
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hptwin.cli.terminal import warn
+from hptwin.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from hptwin.plant.forecast import ForecastSettings
+
+FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="Measured demand.", show_default=False)]
+TargetOption = Annotated[str, typer.Option(metavar="COLUMN", help="The demand's column.", show_default=False)]
+TemperatureOption = Annotated[
+    str | None, typer.Option(metavar="COLUMN", help="The air temperature, also for the hours ahead.")
+]
+TimezoneOption = Annotated[
+    str | None,
+    typer.Option(metavar="ZONE", help="For the calendar, and for times with no offset. Default: UTC."),
+]
+CountryOption = Annotated[
+    str | None, typer.Option(metavar="CODE", help='For holidays: DK, DE-BY or "none". Default: the zone\'s.')
+]
+HorizonOption = Annotated[str, typer.Option(metavar="DURATION", help="How far ahead.")]
+WindowOption = Annotated[str, typer.Option(metavar="DURATION", help="The history of cm, lm and arx.")]
+OrderOption = Annotated[
+    int | None, typer.Option(metavar="HOURS", min=1, max=168, help="Default: from the autocorrelation.")
+]
+
+
+@dataclass(frozen=True)
+class DemandFile:
+    demand: "pd.Series"
+    temperature: "pd.Series | None"
+    timezone: str
+    country: str | None
+
+
+def read_demand(
+    file: Path, target: str, temperature: str | None, timezone: str | None, country: str | None
+) -> DemandFile:
+    from hptwin.plant.holidays import country_of, holidays_in
+    from hptwin.sources.files import find_column, read_file
+
+    table = read_file(file, timezone=timezone)
+    warn(table.warnings)
+    demand, air = table.frame[find_column(table.frame, target, f"--target: {file}")], None
+    if temperature is not None:
+        air = table.frame[find_column(table.frame, temperature, f"--temperature: {file}")]
+        if air.name == demand.name:
+            raise InputError(f'--temperature: "{air.name}" is the target too. Name the air\'s column.')
+        air = _in_celsius(air)
+    timezone = timezone or "UTC"
+    if country is None:
+        return DemandFile(demand, air, timezone, country_of(timezone))
+    if country.lower() != "none" and not holidays_in(country.upper(), 2026):
+        raise InputError(f'--country: "{country}" is not known. Use a code such as DK or DE-BY, or "none".')
+    return DemandFile(demand, air, timezone, None if country.lower() == "none" else country.upper())
+
+
+def _in_celsius(air: "pd.Series") -> "pd.Series":
+    if 200 < air.median() < 340:
+        warn([f'"{air.name}" is read as kelvin.'])
+        return air - 273.15
+    if re.search(r"(?:[\W_]|deg)f\W*$|fahrenheit", str(air.name).lower()):
+        warn([f'"{air.name}" is read as degrees Fahrenheit.'])
+        return (air - 32) / 1.8
+    return air
+
+
+def duration(option: str, text: str) -> timedelta:
+    from hptwin.plant.base import parse_duration
+
+    try:
+        return parse_duration(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+
+
+def horizon_of(text: str, step: timedelta) -> timedelta:
+    if not step <= (horizon := duration("--horizon", text)) <= timedelta(days=14):
+        raise InputError(f'--horizon: "{text}" must be between one step and 14 days. Try "72h".')
+    return horizon
+
+
+def settings_of(method: str, window: str, arx_order: int | None) -> "ForecastSettings":
+    from typing import get_args
+
+    from hptwin.plant.forecast import ForecastSettings, Method
+    from hptwin.plant.tomlfile import validate
+
+    if method.lower() not in get_args(Method):
+        raise InputError(f'--method: there is no method "{method}". {suggest(method, get_args(Method))}')
+    given = {"method": method.lower(), "window": duration("--window", window), "arx_order": arx_order}
+    return validate(given, ForecastSettings, folder=Path(), label="--window")

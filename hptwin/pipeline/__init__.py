@@ -1,0 +1,1 @@
+"""A night, a replay and a what-if as plain functions, one file for each stage."""

@@ -1,0 +1,1 @@
+"""Control studies and live steps, from their files to their results."""

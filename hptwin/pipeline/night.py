@@ -1,0 +1,153 @@
+"""The nightly run, without Prefect: settle the last plan, make the next, publish it."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hptwin.errors import HptwinError, StoreError
+from hptwin.home import write_files
+from hptwin.pipeline.cleaning import nightly_cleaning
+from hptwin.pipeline.notify import notify
+from hptwin.pipeline.performance import illustrate
+from hptwin.pipeline.planning import plan_night
+from hptwin.pipeline.records import StoredNight, to_record
+from hptwin.pipeline.rolling import review_plan
+from hptwin.pipeline.stages import Runner, directly
+from hptwin.plant.money import currency_code
+from hptwin.plant.plant import Plant
+from hptwin.reports.night.files import night_files
+from hptwin.reports.night.summary import summarise
+from hptwin.results.night import Night, Review
+from hptwin.scheduling.accounts import billing_periods
+from hptwin.scheduling.types import State
+from hptwin.sources.secrets import redact
+from hptwin.store.runs import LIVE, Store, open_store
+
+
+def run_night(
+    plant: Plant, at: pd.Timestamp, out: Path | None = None, run: Runner = directly
+) -> dict[str, Any]:
+    """Make, store and write out the plan for `at`, and return its summary."""
+    return publish_night(plant, at, out, run)[1]
+
+
+def publish_night(
+    plant: Plant, at: pd.Timestamp, out: Path | None, run: Runner
+) -> tuple[Night, dict[str, Any]]:
+    store = None
+    try:
+        store = open_store()
+        with store.lock(plant.name, LIVE):
+            night, follows = next_night(plant, at, store, run)
+            found = {name: unit.calibration for name, unit in night.units.items()}
+            outlook = run("Plan cleanings", partial(nightly_cleaning, plant, at, found, store))
+            night = replace(illustrate(night), cleaning=outlook.result())
+            summary = summarise(night)
+            written = run("Write the report", lambda: night_files(night, summary))
+            record = to_record(night, LIVE, summary, written.result(), follows)
+            stored = run("Publish", lambda: store.publish(record), after=[written]).result()
+    except Exception as error:
+        _tell_of_failure(plant, at, store, error)
+        raise
+    summary = summary | {"run": stored.id}
+    if night.decision.plan.shortfalls:
+        details = {"at": summary["at"], "shortfalls": summary["shortfalls"]}
+        if problem := notify(plant, "shortfall", night.decision.warnings[0], details):
+            summary["warnings"] = [*summary["warnings"], problem]
+    if out is not None:
+        write_files(out, written.result())
+    return night, summary
+
+
+def next_night(
+    plant: Plant, at: pd.Timestamp, store: Store, run: Runner = directly
+) -> tuple[Night, int | None]:
+    """The plan that goes on from the store's last one, and that run's id. Nothing is published."""
+    start = at.ceil(pd.Timedelta(plant.schedule.step))
+    # A run whose plan starts in the same step is an earlier try at this night, not the night before.
+    info = store.latest(plant.name, LIVE, start - plant.schedule.step + pd.Timedelta(microseconds=1))
+    if info and info.summary.get("simulated", False) != plant.simulated:
+        info = None  # a trial on simulated data says nothing of the real plant's stores or fouling
+    review, calibrations, warnings = None, None, list[str]()
+    if info:
+        last = StoredNight(
+            store.load(info.id, files=False, frames=lambda name: not name.startswith("known/"))
+        )
+        calibrations = last.record.documents["calibrations"]
+        review = run(
+            "Settle the last plan", lambda: _review(plant, last, at, start, store, warnings)
+        ).result()
+    settled = review.settlement.plan.end if review else _paid_peak(plant, last, start) if info else None
+    if review and _currencies(last.plant) != _currencies(plant):
+        review = None  # its money would be shown, and carried on, as the new currency
+        warnings.append("The currency has changed since the last plan, so that plan's cost is not settled.")
+    night = plan_night(
+        plant, at, run, settled=settled, review=review, calibrations=calibrations, archive=store.archive
+    )
+    return replace(night, warnings=(*night.warnings, *warnings)), info.id if info else None
+
+
+def _paid_peak(plant: Plant, last: StoredNight, start: pd.Timestamp) -> State:
+    """All that still holds when the last plan cannot be settled: the peak from before it, in its period."""
+    then, now = billing_periods(plant, pd.DatetimeIndex([last.record.at, start]))
+    return State(peak_kw=last.record.documents["run"]["state"]["peak_kw"] if then == now else 0.0)
+
+
+def _currencies(plant: Plant) -> list[str]:
+    return [currency_code(plant.currency), currency_code(plant.market.currency)]
+
+
+def _review(
+    plant: Plant, last: StoredNight, at: pd.Timestamp, start: pd.Timestamp, store: Store, warnings: list[str]
+) -> Review | None:
+    """Trouble with yesterday must not cost tonight's plan, so it becomes a warning."""
+    lost = "Stores with no level sensor start from start_level."
+    try:
+        planned = last.inputs
+        if not planned.index[0] + planned.step <= start <= planned.index[-1] + planned.step:
+            made = last.record.at.tz_convert(plant.timezone)
+            warnings.append(
+                f"The last plan, of {made:%Y-%m-%d %H:%M}, does not reach this one and is not settled. {lost}"
+            )
+            return None
+        return review_plan(
+            _with_todays_data(last.plant, plant),
+            planned,
+            last.record.frames["schedule"],
+            last.record.documents["run"]["store_values"],
+            until=start,
+            known_at=at,
+            previous=last.settlement,
+            archive=store.archive,
+        )
+    except StoreError:
+        raise
+    except Exception as error:
+        warnings.append(f"The last plan could not be settled: {_cause(error)} {lost}")
+        return None
+
+
+def _with_todays_data(then: Plant, now: Plant) -> Plant:
+    """The equipment and demands that were planned for, with their data read from where it is today."""
+    signals = then.signals | {
+        name: signal for name, signal in now.signals.items() if name in (*then.signals, "power_meter")
+    }
+    return then.model_copy(update={"sources": then.sources | now.sources, "signals": signals})
+
+
+def _cause(error: Exception) -> str:
+    return redact(str(error) if isinstance(error, HptwinError) else f"{type(error).__name__}: {error}.")
+
+
+def _tell_of_failure(plant: Plant, at: pd.Timestamp, store: Store | None, error: Exception) -> None:
+    message = _cause(error)
+    if problem := notify(plant, "failure", message, {"at": at.isoformat()}):
+        error.add_note(problem)
+    try:
+        if store:
+            store.record_failure(plant.name, LIVE, at, message)
+    except HptwinError as second:
+        error.add_note(f"The failure could not be stored: {second}")

@@ -1,0 +1,120 @@
+"""One night's stages, in order, from the sources to an audited plan."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from hptwin.cleaning.bookings import with_cleaning_outages
+from hptwin.errors import InputError
+from hptwin.pipeline.calibration import calibrate
+from hptwin.pipeline.conditions import forecast_conditions, missing_signals
+from hptwin.pipeline.performance import map_unit, with_power_check
+from hptwin.pipeline.plausible import clock_warnings, size_warnings
+from hptwin.pipeline.rolling import starting_state
+from hptwin.pipeline.stages import Job, Runner, directly
+from hptwin.plant.grid import plan_grid
+from hptwin.plant.plant import Plant
+from hptwin.results.night import Night, Review
+from hptwin.scheduling.decision import audited, compare
+from hptwin.scheduling.optimise import optimise
+from hptwin.scheduling.types import Inputs, State
+from hptwin.sources.signals import Archive, Reading, read_signal
+
+#: A little over a year, so that a forecast has seen the season once.
+HISTORY = timedelta(days=400)
+
+
+def plan_night(
+    plant: Plant,
+    at: pd.Timestamp,
+    run: Runner = directly,
+    *,
+    settled: State | None = None,
+    review: Review | None = None,
+    calibrations: Mapping[str, dict[str, Any]] | None = None,
+    sensors: bool = True,
+    split: bool = True,
+    archive: Archive | None = None,
+) -> Night:
+    """Plan from what was known at `at`. `settled` and `calibrations` are what the last night left."""
+    if faults := missing_signals(plant):
+        raise InputError("\n".join(faults))
+    plant = with_cleaning_outages(plant)
+    index = plan_grid(at, plant.schedule.horizon, plant.schedule.step)
+    step = pd.Timedelta(plant.schedule.step)
+    reading_jobs = {
+        name: run(f"Read {name}", partial(_read, plant, name, at, index, archive), reads=True)
+        for name in plant.signals
+        if name != "power_meter"
+    }
+    twin_jobs = {
+        name: run(
+            f"Calibrate {name}",
+            partial(calibrate, plant, name, at, (calibrations or {}).get(name), archive),
+            reads=True,
+        )
+        for name, unit in plant.heat_pumps.items()
+        if unit.cop_table is None
+    }
+    readings = {name: job.result() for name, job in reading_jobs.items()}
+    conditions = forecast_conditions(
+        plant, known_frame(readings, index), index, run, [*reading_jobs.values()]
+    )
+    map_jobs = {}
+    for name in plant.heat_pumps:
+        twin = twin_jobs.get(name)
+        work = partial(map_unit, plant, name, twin.result() if twin else None, conditions.frame)
+        map_jobs[name] = run(f"COP map {name}", work, after=[twin] if twin else [])
+    units = {name: job.result() for name, job in map_jobs.items()}
+    state, origins, warnings = starting_state(plant, at, readings, settled, sensors=sensors, archive=archive)
+    inputs = Inputs(conditions.frame, step, {name: unit.curves for name, unit in units.items()}, state)
+    warnings += [*size_warnings(plant, inputs), *clock_warnings(plant, index[0])]
+
+    before: list[Job[Any]] = [*conditions.jobs, *map_jobs.values()]
+    solved = run("Solve the MILP", lambda: optimise(plant, inputs), after=before)
+    checked = run("Audit the plan", lambda: audited(plant, inputs, solved.result()), after=[solved])
+    plan = checked.result()
+    compared = run(
+        "Compare with the baseline", lambda: compare(plant, inputs, plan, split=split), after=[checked]
+    )
+    units = run(
+        "Check power against the twin",
+        lambda: {
+            name: with_power_check(plant, name, unit, inputs.frame, plan.schedule)
+            for name, unit in units.items()
+        },
+        after=[checked],
+    ).result()
+    decision = compared.result()
+    parts = [decision, *units.values(), conditions, *readings.values(), *([review] if review else [])]
+    warnings = [warning for part in parts for warning in part.warnings] + warnings  # type: ignore[attr-defined]
+    return Night(
+        plant,
+        at,
+        decision,
+        units,
+        readings,
+        conditions.demands,
+        conditions.prices.method,
+        origins,
+        review,
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
+
+
+def known_frame(readings: Mapping[str, Reading], index: pd.DatetimeIndex) -> pd.DataFrame:
+    """All signals on one grid, from the first known value to the end of the plan."""
+    frame = pd.DataFrame({name: reading.values for name, reading in readings.items()})
+    first = min([index[0], *frame.dropna(how="all").index[:1]])
+    return frame.reindex(pd.date_range(first, index[-1], freq=index.freq, name="time"))
+
+
+def _read(
+    plant: Plant, name: str, at: pd.Timestamp, index: pd.DatetimeIndex, archive: Archive | None
+) -> Reading:
+    level = any(store.level == name for store in plant.stores.values())
+    start = index[0] - (timedelta(days=2) if level else HISTORY)
+    return read_signal(plant, name, at, start, index[-1] + plant.schedule.step, archive)

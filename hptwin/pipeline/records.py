@@ -1,0 +1,100 @@
+"""A night as the store keeps it, and back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hptwin.errors import HptwinError, InputError
+from hptwin.pipeline.planning import known_frame
+from hptwin.plant.curves import CopCurves
+from hptwin.plant.plant import Plant
+from hptwin.plant.tomlfile import validate
+from hptwin.results.night import Night
+from hptwin.scheduling.settlement import Settlement
+from hptwin.scheduling.state import state_from_dict, state_to_dict
+from hptwin.scheduling.types import Inputs
+from hptwin.store.runs import Record
+
+FORMAT = 1
+
+
+def to_record(
+    night: Night, line: str, summary: dict[str, Any], files: Mapping[str, bytes], follows: int | None
+) -> Record:
+    """`follows` is the stored run that this one went on from."""
+    decision, inputs = night.decision, night.decision.inputs
+    run = {"format": FORMAT, "follows": follows, "state": state_to_dict(inputs.state)}
+    documents: dict[str, Any] = {
+        "run": run | {"store_values": dict(decision.plan.store_values)},
+        "calibrations": {
+            name: unit.calibration.to_dict() for name, unit in night.units.items() if unit.calibration
+        },
+    }
+    frames = {
+        "inputs": inputs.frame,
+        "schedule": decision.plan.schedule,
+        "baseline": decision.baseline.schedule,
+    }
+    frames |= {f"forecast/{side}": forecast.frame for side, forecast in night.demands.items()}
+    for name, curves in inputs.curves.items():
+        frames[f"curves/{name}"] = pd.DataFrame(
+            {"heat_kw": curves.heat_kw.ravel(), "cop": curves.cop.ravel()}
+        )
+    documents["run"]["curve_rows"] = {name: len(curves.heat_kw) for name, curves in inputs.curves.items()}
+    # By month, so that the store keeps one copy of the history that most nights have in common.
+    known = known_frame(night.readings, inputs.index)
+    times = pd.DatetimeIndex(known.index)
+    for month, rows in known.groupby(times.year * 100 + times.month):
+        frames[f"known/{month}"] = rows
+    if night.review:
+        documents["settlement"], frames["settled"] = night.review.to_dict(), night.review.schedule
+    settings = night.plant.model_dump(mode="json", exclude_unset=False)
+    return Record(night.plant.name, line, night.at, settings, summary, documents, frames, dict(files))
+
+
+@dataclass(frozen=True, eq=False)
+class StoredNight:
+    record: Record
+
+    def __post_init__(self) -> None:
+        if "run" not in self.record.documents:
+            raise InputError(
+                "That run is no single night's plan. Choose one that `hptwin history` lists as a night. "
+                "To repeat a backfill, run it again with --fresh."
+            )
+        if (found := self.record.documents["run"]["format"]) > FORMAT:
+            raise HptwinError(
+                f"A stored run has format {found}, from a newer hptwin. Upgrade hptwin to use it."
+            )
+
+    @cached_property
+    def plant(self) -> Plant:
+        return validate(self.record.settings, Plant, folder=Path(), label="the stored settings")
+
+    @property
+    def inputs(self) -> Inputs:
+        run, frames = self.record.documents["run"], self.record.frames
+        curves = {
+            name: CopCurves(
+                *(frames[f"curves/{name}"][key].to_numpy().reshape(rows, -1) for key in ("heat_kw", "cop"))
+            )
+            for name, rows in run["curve_rows"].items()
+        }
+        return Inputs(
+            frames["inputs"], pd.Timedelta(self.plant.schedule.step), curves, state_from_dict(run["state"])
+        )
+
+    @property
+    def known(self) -> pd.DataFrame:
+        return pd.concat(
+            [frame for name, frame in sorted(self.record.frames.items()) if name.startswith("known/")]
+        )
+
+    @property
+    def settlement(self) -> Settlement | None:
+        document = self.record.documents.get("settlement")
+        return Settlement.from_dict(document) if document else None

@@ -1,0 +1,161 @@
+"""Backfill, without Prefect: plan each past night from what was known then, and settle it."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from datetime import date
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hptwin import __version__
+from hptwin.errors import HptwinError, InputError, StoreError
+from hptwin.home import write_files
+from hptwin.pipeline.conditions import missing_signals
+from hptwin.pipeline.planning import plan_night
+from hptwin.pipeline.records import to_record
+from hptwin.pipeline.rolling import review_plan
+from hptwin.pipeline.stages import Runner, directly
+from hptwin.plant.grid import DAY, local_instant
+from hptwin.plant.plant import Plant
+from hptwin.reports.backfill.files import backfill_files, backfill_summary, night_row
+from hptwin.reports.night.summary import summarise
+from hptwin.results.replay import Replay
+from hptwin.scheduling.settlement import Settlement
+from hptwin.sources.files import files_at
+from hptwin.sources.secrets import redact
+from hptwin.store.runs import BACKFILLS, Record, RunInfo, Store, open_store
+
+#: A night with less of its demand measured than this is not settled at all.
+LEAST_MEASURED = 0.5
+Progress = Callable[[date, str | None], None]
+
+
+def run_backfill(
+    plant: Plant,
+    start: date,
+    end: date,
+    out: Path | None = None,
+    run: Runner = directly,
+    progress: Progress = lambda day, failure: None,
+    *,
+    fresh: bool = False,
+) -> dict[str, Any]:
+    """Replay the nights from `start` to `end`, both included, and return the summary.
+
+    Nights that an earlier try stored, with the same settings and files, are kept unless `fresh`.
+    """
+    check_backfill(plant, start, end)
+    store, line, replay = open_store(), _line(plant, start), Replay(plant, start, end)
+    last: RunInfo | None = None
+    with store.lock(plant.name, line):
+        stored = {} if fresh else {info.at: info for info in store.runs(plant.name, line)}
+        for day in pd.date_range(start, end).date:
+            info, failure = stored.get(_due(plant, day)), None
+            # A stored night counts only if it went on from the very run that now comes before it.
+            if info is None or info.summary["follows"] != (last.id if last else None):
+                try:
+                    info = run(
+                        f"Night {day}", partial(_night, plant, day, line, last, store), reads=True
+                    ).result()
+                except (StoreError, OSError):
+                    raise  # no later night could be kept either
+                except Exception as error:
+                    failure = redact(str(error) if isinstance(error, HptwinError) else repr(error))
+                    store.record_failure(plant.name, line, _due(plant, day), failure)
+                    replay.failures[day] = failure
+            if info and not failure:
+                last = info
+                replay.add(day, info.summary)
+            progress(day, failure)
+    if not replay.rows:
+        raise InputError(
+            f"No night could be replayed. The first, {start}, failed thus: {replay.failures[start]}"
+        )
+    summary = backfill_summary(replay)
+    files, settings = backfill_files(replay, summary), plant.model_dump(mode="json")
+    store.publish(Record(plant.name, BACKFILLS, _due(plant, start), settings, summary, files=files))
+    if out is not None:
+        write_files(out, files)
+    return summary
+
+
+def check_backfill(plant: Plant, start: date, end: date) -> None:
+    if faults := missing_signals(plant):
+        raise InputError("\n".join(faults))
+    if end < start:
+        raise InputError(f"The last night, {end}, is before the first, {start}. Swap --from and --to.")
+    if plant.schedule.horizon < 25 * DAY / 24:
+        raise InputError(
+            'schedule.horizon: a backfill follows each plan until the next night. Set it to "25h" or more.'
+        )
+    if _due(plant, end + DAY) > pd.Timestamp.now("UTC"):
+        raise InputError(
+            f"The day after the night of {end} is not over, so it cannot be settled. Give an earlier --to."
+        )
+
+
+def _due(plant: Plant, day: date) -> pd.Timestamp:
+    return local_instant(day, plant.schedule.run_at, plant.timezone)
+
+
+def _night(plant: Plant, day: date, line: str, last: RunInfo | None, store: Store) -> RunInfo:
+    documents = store.load(last.id, files=False, frames=False).documents if last else {}
+    previous = Settlement.from_dict(documents["settlement"]) if last else None
+    night = plan_night(
+        plant,
+        _due(plant, day),
+        settled=previous.plan.end if previous else None,
+        calibrations=documents.get("calibrations"),
+        sensors=last is None,
+        split=False,
+        archive=store.archive,
+    )
+    inputs, plan = night.decision.inputs, night.decision.plan
+    review = review_plan(
+        night.plant,
+        inputs,
+        plan.schedule,
+        plan.store_values,
+        until=_due(plant, day + DAY).ceil(inputs.step),
+        known_at=min(inputs.index[-1] + inputs.step + DAY, pd.Timestamp.now("UTC")),
+        previous=previous,
+        archive=store.archive,
+    )
+    if review.measured_share < LEAST_MEASURED:
+        raise InputError(
+            f"Only {review.measured_share:.0%} of the following day was measured, too little to settle on."
+        )
+    night = replace(night, review=review, warnings=(*night.warnings, *review.warnings))
+    follows = last.id if last else None
+    summary = summarise(night) | {"follows": follows, "night": night_row(night)}
+    return store.publish(to_record(night, line, summary, {}, follows))
+
+
+def _line(plant: Plant, start: date) -> str:
+    """Names a backfill by what decides its results, so that a changed setting or file starts a new one."""
+    settings = plant.model_dump(mode="json", exclude={"operations"})
+    digest = hashlib.sha256(json.dumps([__version__, settings], sort_keys=True).encode())
+    for path in sorted(set(_paths(plant.model_dump()))):
+        for file in sorted(_files(path)):
+            with file.open("rb") as content:
+                digest.update(hashlib.file_digest(content, "sha256").digest())
+    return f"backfill:{start}:{digest.hexdigest()[:12]}"
+
+
+def _paths(value: Any) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _paths(item)
+
+
+def _files(path: Path) -> list[Path]:
+    try:
+        return [file for file, _, _ in files_at(path)]
+    except InputError:
+        return []  # each night reports it, or does without

@@ -1,0 +1,1 @@
+"""What the plant file says of its data: sources, signals, units, zones and secrets."""

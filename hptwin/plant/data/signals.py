@@ -1,0 +1,180 @@
+"""Where a plant's data comes from: signals and unit logs, and the sources that they name."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from hptwin.errors import suggest
+from hptwin.plant.base import Duration, Model, NonNegative, Share
+from hptwin.plant.data.sources import AnySource, Layout, PriceService, Source, Span, WeatherService
+from hptwin.plant.data.units import conversion, unknown_unit
+
+__all__ = ["LOG_QUANTITIES", "WEATHER", "Feed", "LogRef", "Signal", "Source", "data_faults"]
+
+WEATHER = {
+    "air_temperature": "temperature",
+    "wet_bulb": "temperature",
+    "humidity": "humidity",
+    "wind_speed": "speed",
+    "solar_radiation": "radiation",
+}
+QUANTITIES = {"heat_demand": "power", "cool_demand": "power", "power_meter": "power", "spot_price": "price"}
+QUANTITIES |= WEATHER
+LOG_QUANTITIES = {
+    "source_flow_m3h": "flow",
+    "source_in_c": "temperature",
+    "source_out_c": "temperature",
+    "sink_flow_m3h": "flow",
+    "sink_in_c": "temperature",
+    "sink_out_c": "temperature",
+    "power_kw": "power",
+    "heat_kw": "power",
+    "evaporation_bar": "pressure",
+    "intermediate_bar": "pressure",
+    "condensation_bar": "pressure",
+}
+
+
+class Feed(Model):
+    """One way to get a signal: a column, heat from a water flow, or a store's level from its sensors."""
+
+    source: str
+    column: str | None = None
+    unit: str | None = None
+    #: The column is the running total of an energy meter.
+    cumulative: bool = False
+    flow: str | None = None
+    supply_temperature: str | None = None
+    return_temperature: str | None = None
+    flow_unit: str | None = None
+    #: Temperature sensors in a store, from the bottom up.
+    sensors: tuple[str, ...] = ()
+    #: Their heights, as shares of the water's depth. By default they are evenly spread.
+    heights: tuple[Share, ...] = ()
+    temperature_unit: str | None = None
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        water = [self.flow, self.supply_temperature, self.return_temperature]
+        if any(water) and not all(water):
+            raise ValueError("flow, supply_temperature and return_temperature go together. Give all three.")
+        if sum(map(bool, (self.column, self.flow, self.sensors))) > 1:
+            raise ValueError("column, flow and sensors are three ways to get a signal. Keep one.")
+        if (self.flow or self.sensors) and (self.unit or self.cumulative):
+            raise ValueError("unit and cumulative belong to a column. Use flow_unit and temperature_unit.")
+        if self.heights and len(self.heights) != len(self.sensors):
+            raise ValueError(
+                f"has {len(self.sensors)} sensors but {len(self.heights)} heights. Give one each."
+            )
+        if len(set(self.heights)) < len(self.heights):
+            raise ValueError("two sensors have the same height. Keep one of them.")
+        for unit, quantity in ((self.flow_unit, "flow"), (self.temperature_unit, "temperature")):
+            if unit is not None and not conversion(unit, quantity):
+                raise ValueError(f"{quantity}_unit: {unknown_unit(unit, quantity)}")
+        return self
+
+
+class Signal(Feed):
+    """A series that the plan needs. Limits are in hptwin's units; those left unset follow its kind."""
+
+    #: Tried in order, for the steps that are still missing.
+    fallback: tuple[Feed, ...] = ()
+    min: float | None = None
+    max: float | None = None
+    #: A lone value further than this from its neighbours is left out. 0 keeps them all.
+    spike: NonNegative | None = None
+    #: A value that has not changed for this long is left out.
+    stuck_after: Span | None = None
+    #: The longest gap that is filled.
+    max_gap: Duration | None = None
+    max_age: Span | None = None
+    #: The least share of the last week that must have values.
+    min_coverage: Share = 0.5
+
+    @property
+    def feeds(self) -> tuple[Feed, ...]:
+        return (self, *self.fallback)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_list(cls, data: Any) -> Any:
+        """Read a list of tables, or `source = ["a", "b"]`, as the first with fallbacks."""
+        if isinstance(data, list) and data and isinstance(data[0], dict):
+            return {**data[0], "fallback": data[1:]}
+        if isinstance(data, dict) and isinstance(names := data.get("source"), list) and names:
+            shared = {key: value for key, value in data.items() if key in Feed.model_fields}
+            others = [{**shared, "source": name} for name in names[1:]]
+            return {**data, "source": names[0], "fallback": [*others, *data.get("fallback", [])]}
+        return data
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min is not None and self.max is not None and self.max <= self.min:
+            raise ValueError(f"max ({self.max:g}) must be above min ({self.min:g}). Swap them.")
+        return self
+
+
+class LogRef(Model):
+    """A unit's log: the columns named `prefix` + a standard name, or as `columns` says."""
+
+    source: str
+    prefix: str = ""
+    columns: dict[str, str] = {}
+    #: By standard name, or by quantity: flow, temperature, power or pressure.
+    units: dict[str, str] = {}
+
+    @model_validator(mode="after")
+    def _known_names(self) -> Self:
+        for name in self.columns:
+            if name not in LOG_QUANTITIES:
+                raise ValueError(f'columns: "{name}" is not a log column. {suggest(name, LOG_QUANTITIES)}')
+        quantities = LOG_QUANTITIES | {quantity: quantity for quantity in LOG_QUANTITIES.values()}
+        for name, unit in self.units.items():
+            if name not in quantities:
+                raise ValueError(
+                    f'units: "{name}" is not a log column or quantity. {suggest(name, quantities)}'
+                )
+            if not conversion(unit, quantities[name]):
+                raise ValueError(f"units.{name}: {unknown_unit(unit, quantities[name])}")
+        return self
+
+
+def unit_quantities(quantity: str) -> tuple[str, ...]:
+    """What a signal's column may measure: power and a store's level may also be given as energy."""
+    return (quantity, "energy") if quantity in ("power", "level") else (quantity,)
+
+
+def data_faults(
+    sources: Mapping[str, AnySource], signals: Mapping[str, Signal], logs: Mapping[str, LogRef]
+) -> Iterator[str]:
+    """What does not fit between a plant's sources, signals and logs. `logs` is keyed by place in the file."""
+    feeds = [(f"signals.{name}", name, feed) for name, signal in signals.items() for feed in signal.feeds]
+    users: list[tuple[str, Feed | LogRef]] = [*((place, feed) for place, _, feed in feeds), *logs.items()]
+    for place, user in users:
+        if user.source not in sources:
+            yield f'{place}.source: there is no source "{user.source}". {suggest(user.source, sources)}'
+        elif isinstance(user, LogRef) and not isinstance(sources[user.source], Layout):
+            yield f'{place}.source: "{user.source}" gives prices or weather, not a log. Name a SCADA source.'
+    for place, name, feed in feeds:
+        if feed.source in sources:
+            yield from (f"{place}{fault}" for fault in _feed_faults(name, feed, sources[feed.source]))
+
+
+def _feed_faults(name: str, feed: Feed, source: AnySource) -> Iterator[str]:
+    quantity = QUANTITIES.get(name)
+    quantities = unit_quantities(quantity) if quantity else ("temperature", *unit_quantities("level"))
+    if feed.unit is not None and not conversion(feed.unit, *quantities):
+        yield f".unit: {unknown_unit(feed.unit, *quantities)}"
+    elif feed.cumulative and (quantity != "power" or not conversion(feed.unit or "kWh", "energy")):
+        yield '.cumulative: this is for an energy meter\'s total, in a unit such as "MWh". Remove it.'
+    if feed.flow and name not in ("heat_demand", "cool_demand"):
+        yield ".flow: only heat_demand and cool_demand can come from a flow. Give a column."
+    if feed.sensors and quantity:
+        yield ".sensors: only a store's level can come from sensors. Give a column."
+    if isinstance(source, PriceService) and quantity != "price":
+        yield f'.source: "{feed.source}" gives only prices. Name another source.'
+    if isinstance(source, WeatherService) and quantity and name not in WEATHER:
+        yield f'.source: "{feed.source}" gives only weather. Name another source.'
+    elif isinstance(source, WeatherService) and not quantity and not feed.column:
+        yield '.column: is missing. Name the weather that it follows, such as column = "air_temperature".'

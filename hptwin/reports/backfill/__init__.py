@@ -1,0 +1,1 @@
+"""A backfill's report, summary and files."""

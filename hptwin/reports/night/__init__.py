@@ -1,0 +1,1 @@
+"""One night's report, summary and files."""

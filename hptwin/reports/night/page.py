@@ -1,0 +1,93 @@
+"""The operator's report of one night."""
+
+from hptwin.plant.grid import HOUR
+from hptwin.reports import cleaning
+from hptwin.reports.night import charts
+from hptwin.reports.night.orders import Scale, clock, first_day, order_table, orders
+from hptwin.reports.night.summary import age_hours
+from hptwin.reports.page import number, percent, render
+from hptwin.results.night import Night, UnitResult
+from hptwin.scheduling.accounts import step_costs
+
+COST_KINDS = {
+    "power": "Power bought, less power sold",
+    "fuel": "Fuel and its CO₂",
+    "starts": "Starts",
+    "upkeep": "Upkeep",
+    "peak": "Peak power charge",
+    "heat_sales": "Heat sold",
+}
+SAVING_KINDS = {
+    "storage": "Storage",
+    "unit_choice": "Choosing between units",
+    "fuel_switching": "Fuel switching",
+}
+MODELS = {
+    "twin": "Twin",
+    "fmu": "Your FMU",
+    "measured": "Fit to measured heat and power",
+    "datasheet": "Datasheet",
+    "constant": "Rated COP",
+}
+STATES = {
+    "calibrated": ", calibrated on its log",
+    "kept": ", with its last good calibration",
+    "uncalibrated": ", not calibrated",
+    "rated": " at its rated point, with no log",
+    "fixed": ", with fouling from the plant file",
+}
+LEVEL_ORIGINS = {
+    "measured": "its measured level",
+    "settled": "the level that the last plan left, as settled",
+    "start_level": "the plant file's start_level, which is an assumption",
+}
+
+
+def night_page(night: Night) -> str:
+    plant, decision = night.plant, night.decision
+    inputs, plan = decision.inputs, decision.plan
+    day_cost = step_costs(plant, inputs, plan.schedule).loc[first_day(decision).index].to_numpy().sum()
+    return render(
+        "night.html",
+        night=night,
+        cleaning_parts=cleaning.PARTS,
+        plant=plant,
+        decision=decision,
+        start=inputs.index[0].tz_convert(plant.timezone),
+        hours=len(inputs.index) * inputs.hours,
+        day_cost=day_cost,
+        scale=Scale.of(plan.schedule),
+        clock=lambda time: clock(time, plant.timezone),
+        orders=orders(plant, decision),
+        hourly=order_table(plant, decision, hourly=True),
+        every_step=order_table(plant, decision, hourly=False) if inputs.step < HOUR else None,
+        guessed_today=bool(first_day(decision)["price_is_forecast"].any()),
+        costs=[(COST_KINDS[kind], number(cost)) for kind, cost in decision.costs.items() if abs(cost) >= 0.5],
+        savings=[
+            (SAVING_KINDS.get(kind, kind), number(part)) for kind, part in decision.saving_split.items()
+        ],
+        origins={name: LEVEL_ORIGINS[night.level_origins.get(name, "start_level")] for name in plant.stores},
+        units=[_unit_row(name, unit) for name, unit in night.units.items()],
+        signals=[
+            (name, reading.source, _age(age_hours(reading.age)), percent(reading.filled_share))
+            for name, reading in night.readings.items()
+        ],
+        charts=charts,
+    )
+
+
+def _age(hours: float | None) -> str:
+    return "no value" if hours is None else "current" if hours <= 0 else f"{number(hours, 1)} h"
+
+
+def _unit_row(name: str, unit: UnitResult) -> list[str]:
+    found = unit.calibration
+    if found is None:
+        return [name, "COP table", "–", "–", "–"]
+    fouling = "not known" if found.fouling_k_per_kw is None else number(1e3 * found.fouling_k_per_kw, 2)
+    if found.fouling_interval:
+        fouling += " ({} to {})".format(*(number(1e3 * bound, 2) for bound in found.fouling_interval))
+    basis = MODELS[found.kind] + STATES[found.status] * (
+        found.kind in ("twin", "fmu") or found.status == "kept"
+    )
+    return [name, basis, fouling, percent(found.nrmse, 2), percent(unit.power_error, 2)]

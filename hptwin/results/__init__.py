@@ -1,0 +1,1 @@
+"""What a run found, as `pipeline` makes it and `reports` shows it."""

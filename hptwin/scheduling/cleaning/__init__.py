@@ -1,1 +1,0 @@
-"""When to clean each heat pump, and what fouling costs until then."""
