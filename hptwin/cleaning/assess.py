@@ -29,7 +29,7 @@ from hptwin.plant.data.sources import FileSource
 from hptwin.plant.grid import DAY
 from hptwin.plant.plant import Plant
 from hptwin.sources.archive import Archive
-from hptwin.sources.cop_table import read_cop_table
+from hptwin.sources.cop_table import given_curves
 from hptwin.sources.logs import read_log
 from hptwin.twin.calibration import Calibration
 from hptwin.twin.maps import cop_curves
@@ -211,7 +211,6 @@ def _curves(
         found = replace(found, fouling_k_per_kw=fouling + units[name].outlook.trend.zero_k_per_kw)
     unit = plant.heat_pumps[name]
     if found is None:
-        assert unit.cop_table is not None
-        return read_cop_table(unit.cop_table)
+        return given_curves(unit, frame)
     source_c = frame[unit.source_temperature].to_numpy(float) if unit.source_temperature in frame else None
     return cop_curves(unit, found, pieces=_PIECES, source_in_c=source_c).curves

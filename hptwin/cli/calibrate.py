@@ -17,20 +17,22 @@ _KINDS = {
     "datasheet": "datasheet",
     "constant": "rated COP",
     "cop_table": "COP table",
+    "cop": "Given COP",
 }
 
 
 def _result(plant: "Plant", name: str, found: "Calibration | None") -> dict[str, Any]:
-    from hptwin.sources.cop_table import read_cop_table
+    import pandas as pd
+
+    from hptwin.sources.cop_table import given_curves
     from hptwin.twin.maps import cop_curves
 
     unit = plant.heat_pumps[name]
     if found is None:
-        assert unit.cop_table is not None
-        curves = read_cop_table(unit.cop_table)
-        result = {
+        curves = given_curves(unit, pd.DataFrame())
+        result: dict[str, Any] = {
             "format": 1,
-            "kind": "cop_table",
+            "kind": "cop_table" if unit.cop_table else "cop",
             "status": "rated",
             "fouling_k_per_kw": None,
             "nrmse": None,
@@ -104,7 +106,7 @@ def command(
         )
     when = pd.Timestamp.now("UTC") if at is None else parse_time(at, loaded.timezone)
     found = calibrate_now(
-        loaded, [name for name, unit in loaded.heat_pumps.items() if not unit.cop_table], when
+        loaded, [name for name, unit in loaded.heat_pumps.items() if not unit.is_given], when
     )
     results: dict[str, dict[str, Any]] = {
         name: _result(loaded, name, found.get(name)) | {"simulated": loaded.simulated}

@@ -25,7 +25,7 @@ def _calibrated(path: Path, name: str | None, at: str | None) -> dict[str, float
         raise InputError(f'--unit: {path} has no heat pump "{name}". {suggest(name, plant.heat_pumps)}')
     unit = plant.heat_pumps[name]
     when = pd.Timestamp.now("UTC") if at is None else parse_time(at, plant.timezone)
-    found = None if unit.cop_table or unit.fmu else calibrate_now(plant, [name], when)[name]
+    found = None if unit.is_given or unit.fmu else calibrate_now(plant, [name], when)[name]
     if found is None or found.kind != "twin":
         raise InputError(
             f"{path}: {name} does not use the built-in twin. Leave out PLANT to export it unsized."

@@ -54,7 +54,7 @@ def _heat_pumps(plant: Plant) -> Iterator[Finding]:
             continue
         alone = plant.model_copy(update={"heat_pumps": {name: unit.model_copy(update=_NO_LOGS)}})
         try:
-            found = None if unit.cop_table else calibrate(alone, name, pd.Timestamp.now("UTC"), strict=True)
+            found = None if unit.is_given else calibrate(alone, name, pd.Timestamp.now("UTC"), strict=True)
             curves = map_unit(alone, name, found, pd.DataFrame()).curves
         except HptwinError as error:
             yield Finding(place, False, str(error).removeprefix(f"{place}: "))

@@ -24,7 +24,7 @@ def cleaning_outlook(plant: Plant, at: pd.Timestamp, store: "Store") -> Cleaning
     calibrations = {
         name: calibrate(plant, name, at, last.get(name), store.archive, strict=True)
         for name, unit in plant.heat_pumps.items()
-        if unit.cop_table is None
+        if not unit.is_given
     }
     outlook = assess(plant, at, calibrations, nights, store.archive, thorough=True)
     warnings = [text for found in calibrations.values() for text in found.warnings]

@@ -26,7 +26,7 @@ def plan_given(plant: Plant, path: Path) -> Night:
     frame, step, warnings = read_inputs(plant, path)
     at = frame.index[0]
     units = {
-        name: map_unit(plant, name, None if unit.cop_table else calibrate(plant, name, at), frame)
+        name: map_unit(plant, name, None if unit.is_given else calibrate(plant, name, at), frame)
         for name, unit in plant.heat_pumps.items()
     }
     decision = decide(plant, Inputs(frame, step, {name: unit.curves for name, unit in units.items()}))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from hptwin.plant.plant import Plant
 from hptwin.results.night import Night, UnitResult
-from hptwin.sources.cop_table import read_cop_table
+from hptwin.sources.cop_table import given_curves
 from hptwin.twin.maps import cop_curves, simulate_power
 from hptwin.twin.unit import Calibration
 
@@ -23,8 +23,7 @@ def _source_c(plant: Plant, name: str, frame: pd.DataFrame) -> np.ndarray | None
 def map_unit(plant: Plant, name: str, calibration: Calibration | None, frame: pd.DataFrame) -> UnitResult:
     unit = plant.heat_pumps[name]
     if calibration is None:
-        assert unit.cop_table is not None
-        return UnitResult(read_cop_table(unit.cop_table))
+        return UnitResult(given_curves(unit, frame))
     found = cop_curves(
         unit, calibration, pieces=plant.schedule.cop_pieces, source_in_c=_source_c(plant, name, frame)
     )

@@ -57,7 +57,7 @@ def plan_night(
             reads=True,
         )
         for name, unit in plant.heat_pumps.items()
-        if unit.cop_table is None
+        if not unit.is_given
     }
     readings = {name: job.result() for name, job in reading_jobs.items()}
     conditions = forecast_conditions(

@@ -12,8 +12,10 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Discriminator,
     Field,
     PlainSerializer,
+    Tag,
     ValidationInfo,
     model_validator,
 )
@@ -30,15 +32,19 @@ _DURATION_PART = re.compile(r"(\d+(?:\.\d+)?)\s*(ms|[a-z]+?)s?(?![a-z])\s*")
 class Model(BaseModel):
     """A table of a TOML file. A validator's `ValueError` text is shown to the user after the table's name."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True, serialize_by_alias=True
+    )
 
     @model_validator(mode="before")
     @classmethod
     def _no_flags_as_numbers(cls, data: Any) -> Any:
         # pydantic would read `heat_kw = true` as 1 kW.
         for key, value in data.items() if isinstance(data, dict) else ():
-            field = cls.model_fields.get(key)
-            if isinstance(value, bool) and field and not re.search(r"bool|Any", str(field.annotation)):
+            if not isinstance(value, bool):
+                continue
+            field = next((f for name, f in cls.model_fields.items() if (f.alias or name) == key), None)
+            if field and not re.search(r"bool|Any", str(field.annotation)):
                 raise ValueError(f"{key} is {str(value).lower()}, but it is not a switch. Give it a value.")
         return data
 
@@ -113,3 +119,25 @@ Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Celsius = Annotated[float, Field(ge=-60, le=200)]
+
+
+def _number_or_signal(value: Any) -> str:
+    """Text that starts as a number does, such as "12 MW", is a faulty number and no signal's name."""
+    named = isinstance(value, str) and re.match(r"(?!(inf|nan)$)[^\W\d]", value, re.IGNORECASE)
+    return "signal" if named else "number"
+
+
+def _one_or_list(value: Any) -> str:
+    return "list" if isinstance(value, list | tuple) else "one"
+
+
+# With a discriminator, a faulty value gets one message, and not one for each form that it may take.
+one_or_list = Discriminator(_one_or_list)
+_either = Discriminator(_number_or_signal)
+_Signal = Annotated[str, Tag("signal")]
+#: A number, or the name of a signal that gives one for each step.
+Price = Annotated[Annotated[float, Tag("number")] | _Signal, _either]
+Amount = Annotated[Annotated[NonNegative, Tag("number")] | _Signal, _either]
+Size = Annotated[Annotated[Positive, Tag("number")] | _Signal, _either]
+Level = Annotated[Annotated[Share, Tag("number")] | _Signal, _either]
+Temperature = Annotated[Annotated[Celsius, Tag("number")] | _Signal, _either]

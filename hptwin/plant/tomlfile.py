@@ -15,6 +15,7 @@ from pydantic_core import ErrorDetails
 
 from hptwin.errors import InputError, suggest
 from hptwin.plant.base import check_timezone
+from hptwin.plant.hints import key_hint
 
 M = TypeVar("M", bound=BaseModel)
 MAX_BYTES = 5_000_000
@@ -212,7 +213,7 @@ def _explain(detail: ErrorDetails, model: type[BaseModel], data: Mapping[str, An
     shown = "a table" if isinstance(value, dict) else f'"{value}"' if isinstance(value, str) else str(value)
     bound = next((name for name in _BOUNDS if isinstance(context.get(name), int | float)), None)
     if kind == "extra_forbidden":
-        text = f"unknown key. {suggest(str(path[-1]), _keys_at(detail['loc'][:-1], model))}"
+        text = f"unknown key. {key_hint(str(path[-1]), _keys_at(detail['loc'][:-1], model))}"
         if path[-1] in model.model_fields and path[-1] not in data and "Did you mean" not in text:
             text += " If it is meant for the whole file, move it above the first [table]."
     elif kind in ("dict_type", "model_type", "model_attributes_type") and _lacks_a_name(path, value, model):

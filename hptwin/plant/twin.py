@@ -4,15 +4,19 @@ import math
 from datetime import timedelta
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+import pandas as pd
+from pydantic import Field, Tag, model_validator
 
-from hptwin.plant.base import Celsius, Duration, FilePath, Model, NonNegative, Positive
+from hptwin.plant.base import Celsius, Duration, FilePath, Model, NonNegative, Positive, one_or_list
+from hptwin.plant.curves import CopCurves, Floats
 from hptwin.plant.data.signals import LogRef
 
 KELVIN = 273.15
 #: The rated temperatures that the built-in twin can be sized for.
 COLDEST_SOURCE_C, HOTTEST_SINK_C = -45.0, 105.0
 MOST_FOULING_K = 100.0
+Cop = Annotated[float, Field(ge=1, le=30)]
 
 
 def _mean_kelvin(first_c: float, second_c: float) -> float:
@@ -147,8 +151,23 @@ class Fmu(Model):
         return self
 
 
+class CopPoint(Model):
+    source_c: Celsius
+    cop: Cop
+    #: The capacity at this temperature, if it is not the unit's `heat_kw`.
+    heat_kw: NonNegative | None = None
+
+
 class Performance(Model):
     heat_kw: Positive | None = None
+    #: The planner's own figure, the same at every load: a number, or points against `source_temperature`.
+    cop: (
+        Annotated[
+            Annotated[Cop, Tag("one")] | Annotated[tuple[CopPoint, ...], Field(min_length=1), Tag("list")],
+            one_or_list,
+        ]
+        | None
+    ) = None
     rated: RatedPoint | None = None
     cop_table: FilePath | None = None
     datasheet: Datasheet | None = None
@@ -162,6 +181,27 @@ class Performance(Model):
     fouling_k_per_kw: NonNegative | None = None
     #: How much faster the compressors can run than at the clean rated point.
     speed_reserve: Annotated[float, Field(ge=0, le=3)] | None = None
+
+    @property
+    def is_given(self) -> bool:
+        """Whether the plant file states the curves themselves, so that there is nothing to calibrate."""
+        return self.cop_table is not None or self.cop is not None
+
+    def plain_curves(self, loads: Floats, steps: pd.DataFrame, size_kw: Floats | float) -> CopCurves:
+        """The curves of `cop`, at shares of capacity. With no source temperature, at its points' mean."""
+        assert self.cop is not None
+        cop: Floats | float
+        if isinstance(self.cop, tuple):
+            points = sorted(self.cop, key=lambda point: point.source_c)
+            known_c = [point.source_c for point in points]
+            source_c = np.asarray(steps.get(str(self.source_temperature), np.mean(known_c)), dtype=float)
+            cop = np.interp(source_c, known_c, [point.cop for point in points])
+            if sized := [(p.source_c, p.heat_kw) for p in points if p.heat_kw is not None]:
+                size_kw = np.interp(source_c, *np.transpose(sized))
+        else:
+            cop = self.cop
+        sizes, cops = np.broadcast_arrays(np.atleast_1d(size_kw), np.atleast_1d(cop))
+        return CopCurves(np.outer(sizes, loads), np.outer(cops, np.ones(len(loads))))
 
     @property
     def is_ammonia(self) -> bool:
@@ -183,12 +223,17 @@ class Performance(Model):
                 f"fouling_k_per_kw = {self.fouling_k_per_kw:g} would cost over {MOST_FOULING_K:g} K at full "
                 "load. It is in K/kW. For 2.5e-3 K/kW, write 0.0025."
             )
-        given = [key for key in ("cop_table", "datasheet", "fmu") if getattr(self, key)]
+        given = [key for key in ("cop", "cop_table", "datasheet", "fmu") if getattr(self, key)]
         if len(given) > 1:
             raise ValueError(f"{' and '.join(given)} each describe the unit's performance. Keep one of them.")
         if self.datasheet:
             self._check_datasheet(self.datasheet)
-        elif not self.cop_table:
+        elif isinstance(self.cop, tuple):
+            if self.source_temperature is None:
+                raise ValueError('cop follows the source. Name its signal: source_temperature = "...".')
+            if len({point.source_c for point in self.cop}) < len(self.cop):
+                raise ValueError("cop has two points with the same source_c. Keep one of them.")
+        elif not self.is_given:
             self._check_rating()
         return self
 
@@ -208,7 +253,7 @@ class Performance(Model):
         if self.rated is None and (self.fmu or not self.log):
             raise ValueError(
                 "rated is missing. Add rated = { source_in_c = 23, source_out_c = 18, sink_in_c = 53, "
-                "sink_out_c = 68, cop = 4.4 } with the datasheet's values."
+                "sink_out_c = 68, cop = 4.4 } with the datasheet's values, or a plain cop = 3.2."
             )
         if not (self.suits_twin or self.fmu or self.log):
             raise ValueError(

@@ -1,11 +1,14 @@
 """A heat pump: its performance, and its place in the plant."""
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+import pandas as pd
+from pydantic import model_validator
 
 from hptwin.plant.base import Celsius, Model, Share
 from hptwin.plant.cleaning import UnitCleaning
+from hptwin.plant.curves import CopCurves
 from hptwin.plant.equipment.unit import Unit
 from hptwin.plant.twin import Performance
 
@@ -44,7 +47,7 @@ class Precool(Model):
 
 class HeatPump(Performance, Unit):
     #: The low end of the twin's COP map. A `cop_table` has its own: the first point.
-    min_load: Annotated[float, Field(gt=0, le=1)] = 0.3
+    min_load: Share = 0.3
     #: "cooling": the evaporator serves the cold side. "ambient": its source is free and unlimited.
     #: By default it is "cooling" in a plant with a cold side, unless `source_temperature` is set.
     source: Literal["cooling", "ambient"] | None = None
@@ -53,3 +56,6 @@ class HeatPump(Performance, Unit):
     preheat: Preheat | None = None
     precool: Precool | None = None
     cleaning: UnitCleaning = UnitCleaning()
+
+    def curves_over(self, steps: pd.DataFrame) -> CopCurves:
+        return self.plain_curves(np.array([self.min_load, 1.0]), steps, self.heat_kw or 0.0)
