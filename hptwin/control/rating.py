@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from math import expm1
 
-from hptwin.control import r1234ze
 from hptwin.control.equipment import SIGN, Side
-from hptwin.control.refrigerant import Cycle, cycle
+from hptwin.control.refrigerant import HIGHEST_C, HIGHEST_SUCTION_C, LOWEST_C, Cycle, cycle
 from hptwin.control.study import Study
 from hptwin.errors import InputError
 from hptwin.plant.water import WATER_KJ_PER_KG_K
@@ -78,8 +77,8 @@ def _coil(study: Study, side: Side, duty_kw: float) -> Coil:
 
 
 def _check_temperatures(evaporation_c: float, condensation_c: float, ideal: Cycle) -> None:
-    lowest, highest = r1234ze.LOWEST_C + _MARGIN_K, r1234ze.HIGHEST_C - _MARGIN_K
-    highest_suction = r1234ze.HIGHEST_SUCTION_C - _MARGIN_K
+    lowest, highest = LOWEST_C + _MARGIN_K, HIGHEST_C - _MARGIN_K
+    highest_suction = HIGHEST_SUCTION_C - _MARGIN_K
     point = f"heat_pump: it would evaporate at {evaporation_c:.0f} °C and condense at {condensation_c:.0f} °C"
     if not lowest <= evaporation_c <= highest_suction or condensation_c > highest:
         raise InputError(

@@ -20,7 +20,7 @@ import fmpy
 from filelock import FileLock
 
 from hptwin.errors import HptwinError
-from hptwin.fmus.description import MODEL, c_header, model_description
+from hptwin.fmus.description import MODEL, c_header, fluids_header, model_description
 from hptwin.home import cache, write_whole
 
 SOURCE = Path(__file__).parent / "source"
@@ -80,6 +80,7 @@ def compile_library(sources: Path) -> bytes:
 def _files(guid: str, starts: Mapping[str, float]) -> dict[str, bytes]:
     files = {f"sources/{path.name}": path.read_bytes() for path in sorted(SOURCE.glob("*.[ch]"))}
     files["sources/variables.h"] = c_header(guid, starts).encode()
+    files["sources/fluids.h"] = fluids_header().encode()
     return files | {"modelDescription.xml": model_description(guid, starts)}
 
 

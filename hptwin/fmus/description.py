@@ -1,10 +1,13 @@
-"""modelDescription.xml and variables.h, written from the list of variables."""
+"""modelDescription.xml, and the C headers that are written from the variables and the fluids."""
 
 import math
 from collections.abc import Mapping
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+import numpy as np
+
 from hptwin import __version__
+from hptwin.fluids.properties import COOLER_BAR, COOLER_KJ_KG, FLUIDS, MOST_LOG_RATIO, Suction
 from hptwin.fmus.variables import INPUTS, OUTPUTS, PARAMETERS, REFERENCES, VARIABLES, Variable
 
 MODEL = "hptwin_heat_pump"
@@ -52,6 +55,36 @@ def c_header(guid: str, starts: Mapping[str, float]) -> str:
     return "\n".join(lines)
 
 
+def _c_fields(fits: object) -> str:
+    def literal(value: object) -> str:
+        if isinstance(value, Suction):
+            return _c_fields(value)
+        if isinstance(value, float):
+            return repr(value)
+        terms = np.array(value)
+        numbers = ", ".join(map(repr, terms.ravel().tolist()))
+        return f"{{{len(terms)}, {terms[0].size}, (const double[]){{{numbers}}}}}"
+
+    unused = ("name", "gas_constant_kj_kg_k", "exponent")
+    fields = (
+        f"    .{key} = {literal(value)}" for key, value in vars(fits).items() if key not in unused and value
+    )
+    return "{\n" + ",\n".join(fields) + "}"
+
+
+def fluids_header() -> str:
+    limits = ("LEAST_BAR", "MOST_BAR", "LEAST_KJ_KG", "MOST_KJ_KG", "MOST_LOG_RATIO", "FLUID_COUNT")
+    values = (*COOLER_BAR, *COOLER_KJ_KG, MOST_LOG_RATIO, len(FLUIDS))
+    lines = [
+        "/* Written by hptwin from its fits to CoolProp. */",
+        *(f"#define {name} {value!r}" for name, value in zip(limits, values, strict=True)),
+        "static const Fluid FLUIDS[] = {",
+        *(f"/* {name} */ {_c_fields(fluid)}," for name, fluid in FLUIDS.items()),
+        "};\n",
+    ]
+    return "\n".join(lines)
+
+
 def _declare(parent: Element, variable: Variable, start: float) -> None:
     role = _role(variable)
     kind = {"causality": "parameter", "variability": role} if variable in PARAMETERS else {"causality": role}
@@ -68,7 +101,7 @@ def _declare(parent: Element, variable: Variable, start: float) -> None:
 
 def model_description(guid: str, starts: Mapping[str, float]) -> bytes:
     root = Element("fmiModelDescription", fmiVersion="2.0", modelName=MODEL, guid=guid)
-    root.set("description", "Two-stage ammonia heat pump with an open intercooler and a fouled evaporator")
+    root.set("description", "Heat pump of one or two stages, with a fouled evaporator and condenser")
     root.attrib.update(generationTool=f"hptwin {__version__}", license="MIT")
     abilities = (
         "canHandleVariableCommunicationStepSize",

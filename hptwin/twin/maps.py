@@ -81,7 +81,7 @@ def start_values(unit: HeatPump, calibration: Calibration) -> dict[str, float]:
     source_c, top_speed = np.array([at.source_in_c]), _top_speed(unit, calibration, twin)
     heat_kw = capacity_by_speed(twin, at, source_c, unit.heat_kw, top_speed)
     inputs = inputs_at(at, source_c, heat_kw, hold(twin, at, source_c, heat_kw)["cooling_kw"])
-    starts = {variable.name: float(inputs[variable.name][0]) for variable in INPUTS[:-1]}
+    starts = {variable.name: float(inputs[variable.name][0]) for variable in INPUTS[:5]}
     return {**starts, **twin.parameters, "max_speed": min(top_speed, UNLIMITED_SPEED)}
 
 

@@ -16,7 +16,7 @@ from hptwin.plant.twin import Performance
 
 #: Series by their name in the built-in FMU.
 Columns = Mapping[str, Floats]
-FOULING = "fouling_k_per_kw"
+FOULING, CONDENSER_FOULING = FOULINGS = "fouling_k_per_kw", "condenser_fouling_k_per_kw"
 #: A log shows what the compressors did, so a replay of it needs no guess at their top speed.
 UNLIMITED_SPEED = BY_NAME["max_speed"].high
 _LOCK = threading.Lock()
@@ -88,10 +88,13 @@ class Twin:
         return replace(self, parameters={**self.parameters, **parameters})
 
     def run(self, inputs: Columns, seconds: Floats) -> Columns:
+        """`inputs` may give each row a fouling of its own."""
         seconds = np.ascontiguousarray(seconds, float)
-        table, outputs = np.zeros((len(seconds), len(INPUTS))), np.empty((len(seconds), len(OUTPUTS)))
-        for column, variable in enumerate(INPUTS[:-1]):  # the intermediate pressure stays automatic
-            table[:, column] = inputs[variable.name]
+        given: dict[str, Any] = {**self.parameters, **inputs, "intermediate_set_bar": 0.0}  # stays automatic
+        names = (*(variable.name for variable in INPUTS), *FOULINGS)
+        table, outputs = np.empty((len(seconds), len(names))), np.empty((len(seconds), len(OUTPUTS)))
+        for column, name in enumerate(names):
+            table[:, column] = given.get(name, 0.0)
         for name, value in self.parameters.items():
             if not BY_NAME[name].low <= value <= BY_NAME[name].high:
                 raise SimulationError(f"the twin's {name} of {value:g} is outside its range")
@@ -111,4 +114,4 @@ class Twin:
         try:
             fmu.exitInitializationMode()
         except FMICallException:
-            raise SimulationError("no two-stage ammonia cycle meets the rated point") from None
+            raise SimulationError("no such cycle meets the rated point") from None

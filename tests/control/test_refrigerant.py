@@ -1,11 +1,7 @@
-import runpy
-
 import numpy as np
 import pytest
 
-from hptwin.control import r1234ze
 from hptwin.control.refrigerant import cycle, saturation_c, saturation_kpa
-from tests.control.studies import EXAMPLES
 
 PropsSI = pytest.importorskip("CoolProp.CoolProp").PropsSI
 FLUID = "R1234ze(E)"
@@ -30,10 +26,3 @@ def test_the_cycle_matches_coolprop(low, high):
     filling = 1 - 0.089 * ((pascal(high) / pascal(low)) ** (1 / exponent) - 1)
     expected = filling * density, (h1 - h3) / 1000, (h2 - h1) / 1000 / 0.69
     assert cycle(low, high, 0.69, 0.089) == pytest.approx(expected, rel=0.005)
-
-
-def test_the_shipped_fits_are_those_of_the_script():
-    for name, value in runpy.run_path(str(EXAMPLES.parents[1] / "scripts" / "fit_r1234ze.py"))[
-        "fits"
-    ]().items():
-        assert np.allclose(getattr(r1234ze, name), value, rtol=1e-4, atol=1e-6), name

@@ -37,6 +37,8 @@ int main(void) {
             double pick = uniform(), low = VARIABLES[r].low, high = VARIABLES[r].high;
             if (pick < 0.15) set(c, r, pick < 0.05 ? low : pick < 0.1 ? high : wild(VARIABLES[r].start));
         }
+        set(c, INPUT_COUNT + OUTPUT_COUNT, trial % FLUID_COUNT);
+        set(c, INPUT_COUNT + OUTPUT_COUNT + 1, 1 + trial % 2);
         for (unsigned r = 0; r < INPUT_COUNT; r++) set(c, r, wild(VARIABLES[r].start));
         set(c, VARIABLE_COUNT, 0);
         fmi2EnterInitializationMode(c);
@@ -44,8 +46,9 @@ int main(void) {
         started++;
         for (int step = 0; step < 20; step++) {
             if (!finite_outputs(c)) return 1;
-            double inputs[INPUT_COUNT], outputs[OUTPUT_COUNT], seconds = wild(60);
+            double inputs[INPUT_COUNT + 2] = {0}, outputs[OUTPUT_COUNT], seconds = wild(60);
             for (unsigned r = 0; r < INPUT_COUNT; r++) set(c, r, inputs[r] = wild(VARIABLES[r].start));
+            if (step > 10) inputs[INPUT_COUNT] = wild(1e-3), inputs[INPUT_COUNT + 1] = wild(1e-3);
             if (step % 4) fmi2DoStep(c, 0, seconds, 1);
             else hptwinRun(c, 1, &seconds, inputs, outputs);
         }

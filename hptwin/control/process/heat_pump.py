@@ -2,18 +2,17 @@
 
 from math import expm1
 
-from hptwin.control import r1234ze
 from hptwin.control.equipment import SIGN, Side
 from hptwin.control.process.loops import Loop
 from hptwin.control.rating import LOOP_FLOW, Design
-from hptwin.control.refrigerant import cycle, saturation_c, saturation_kpa
+from hptwin.control.refrigerant import FLUID, HIGHEST_C, LOWEST_C, cycle, saturation_c, saturation_kpa
 from hptwin.control.study import Study
 from hptwin.plant.water import WATER_KJ_PER_KG_K
 
 CELLS = 3
 #: The paper's 20 kg cells and 0.3 m³ of gas, for each kW of its heat.
 _CELL_KG_PER_KW, _GAS_M3_PER_KW = 20 / 51.5, 0.3 / 51.5
-_KPA_RANGE = saturation_kpa(r1234ze.LOWEST_C), saturation_kpa(r1234ze.HIGHEST_C)
+_KPA_RANGE = saturation_kpa(LOWEST_C), saturation_kpa(HIGHEST_C)
 
 
 class Vessel:
@@ -26,7 +25,7 @@ class Vessel:
         self._glide_k = abs(out_c - in_c) / LOOP_FLOW
         self._cell_kg = unit.cell_kg or _CELL_KG_PER_KW * heat_kw
         gas_m3 = unit.gas_volume_m3 or _GAS_M3_PER_KW * heat_kw
-        self._kg_per_kpa = gas_m3 / (r1234ze.GAS_KJ_PER_KG_K * (coil.saturation_c + 273.15))
+        self._kg_per_kpa = gas_m3 / (FLUID.gas_constant_kj_kg_k * (coil.saturation_c + 273.15))
         self._latent_kj_per_kg = design.cycle.heat_kj_per_kg if side == "hot" else design.cycle.cool_kj_per_kg
         rate = coil.loop_kg_s * WATER_KJ_PER_KG_K
         # On the cell's own temperature, this gives the steady state of Eq. A5's logarithmic mean.

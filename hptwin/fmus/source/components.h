@@ -2,31 +2,45 @@
 #ifndef HPTWIN_COMPONENTS_H
 #define HPTWIN_COMPONENTS_H
 
-#include "ammonia.h"
+#include "fluid.h"
 #include "variables.h"
 
 #define WATER_KW_K_PER_M3H (998.0 * 4.18 / 3600)
 #define CLEARANCE 0.04      /* of the swept volume */
 #define POLYTROPIC 1.3      /* exponent of the gas that expands again from the clearance */
 #define BEST_LOG_RATIO 1.1  /* a reciprocating compressor does best near a pressure ratio of 3 */
-#define RATIO_LOSS 0.1
 #define LEAST_LOG_RATIO 0.2 /* the valves need a pressure difference, however small the lift */
 #define LEAST_LOAD 0.03     /* the part-load laws hold their value below this */
+#define LEAST_LATENT_KJ_KG 10.0
 
-static inline double stage_log_ratio(Saturation from, Saturation to) {
-    return fmax(to.log_bar - from.log_bar, LEAST_LOG_RATIO);
+static inline const Fluid *fluid_of(const Variables *v) { return FLUIDS + (int)clip(v->refrigerant, 0, FLUID_COUNT - 1); }
+
+static inline int is_transcritical(const Variables *v) { return fluid_of(v)->cooler_c.rows > 0; }
+
+/* Two stages draw from flooded vessels, and a single one from a dry-expansion evaporator. */
+static inline const Suction *suction_of(const Variables *v) {
+    return v->stages > 1 ? &fluid_of(v)->saturated : &fluid_of(v)->superheated;
+}
+
+static inline double suction_kj_kg(const Variables *v, Saturation from) {
+    return v->stages > 1 ? from.vapour : curve(fluid_of(v), suction_of(v)->kj_kg, from.celsius);
+}
+
+static inline double stage_log_ratio(Saturation from, double to_log_bar) {
+    return fmax(to_log_bar - from.log_bar, LEAST_LOG_RATIO);
 }
 
 /* The mass that a stage draws for each cubic metre that it sweeps. */
-static inline double drawn_kg_m3(Saturation from, Saturation to) {
-    double volumetric = 1 - CLEARANCE * (exp(stage_log_ratio(from, to) / POLYTROPIC) - 1);
-    return fmax(volumetric, 0.1) * vapour_kg_m3(from.celsius);
+static inline double drawn_kg_m3(const Variables *v, Saturation from, double to_log_bar) {
+    double volumetric = 1 - CLEARANCE * (exp(stage_log_ratio(from, to_log_bar) / POLYTROPIC) - 1);
+    return fmax(volumetric, 0.1) * exp(curve(fluid_of(v), suction_of(v)->log_kg_m3, from.celsius));
 }
 
 /* A stage's work on the gas, where `efficiency` is its isentropic efficiency at the best pressure ratio. */
-static inline double work_kj_kg(Saturation from, Saturation to, double efficiency) {
-    double log_ratio = stage_log_ratio(from, to), off = log_ratio - BEST_LOG_RATIO;
-    return isentropic_kj_kg(from.celsius, log_ratio) * (1 + RATIO_LOSS * off * off) / efficiency;
+static inline double work_kj_kg(const Variables *v, Saturation from, double to_log_bar, double efficiency) {
+    double log_ratio = stage_log_ratio(from, to_log_bar), off = log_ratio - BEST_LOG_RATIO;
+    double isentropic = isentropic_kj_kg(fluid_of(v), suction_of(v), from.celsius, log_ratio);
+    return isentropic * (1 + v->ratio_loss * off * off) / efficiency;
 }
 
 /* Efficiency as a share of that at the rated point: friction weighs at low duty, the valves at high.
@@ -37,7 +51,12 @@ static inline double part_load(const Variables *v, double mass_flow, double spee
 }
 
 static inline double intermediate_target_c(const Variables *v, Saturation low, Saturation high) {
-    return boiling_c((low.log_bar + high.log_bar) / 2 + log(v->intermediate_ratio));
+    return boiling_c(fluid_of(v), (low.log_bar + high.log_bar) / 2 + log(v->intermediate_ratio));
+}
+
+/* A conductance with a resistance in series, which may be negative. */
+static inline double fouled(double clean_k_per_kw, double fouling_k_per_kw) {
+    return 1 / fmax(clean_k_per_kw + fouling_k_per_kw, 0.01 * clean_k_per_kw);
 }
 
 /* Effectiveness against a side that boils or condenses. */

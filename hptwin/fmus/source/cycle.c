@@ -1,10 +1,11 @@
-/* The balances of the evaporator, the intercooler and the condenser, and the two PI controllers.
+/* The balances of the evaporator, the intercooler and the condenser or gas cooler, and the PI controllers.
 
    Each vessel's temperature takes a backward Euler step together with its controller, so no tuning makes
    the integration unstable. Every flow of energy leaves one vessel as it enters the next. */
 #include "cycle.h"
 
 #include "components.h"
+#include "cooler.h"
 
 #define LONGEST_STEP_S 30.0
 #define SETTLED_AFTER_S 604800.0
@@ -15,6 +16,8 @@
 #define EVAPORATOR_MASS 3.0
 #define INTERCOOLER_MASS 1.5
 #define CONDENSER_MASS 3.0
+#define COLDEST_WATER_C (-60.0)
+#define HOTTEST_WATER_C 150.0
 #define DENSITY_PER_K 0.05       /* about how fast a compressor's draw rises with suction temperature */
 
 /* The inputs, held to their range, and what depends on them alone. */
@@ -28,6 +31,7 @@ typedef struct {
     double seconds;
     const Boundary *at;
     Saturation low, middle, high;
+    double moved; /* how far the temperatures have moved in it */
 } Step;
 
 /* A vessel whose temperature a compressor controls. */
@@ -44,10 +48,10 @@ static Boundary boundary(const Cycle *cycle) {
     Boundary at;
     at.source_flow = clip(v->source_flow_m3h * WATER_KW_K_PER_M3H, 0, 100 * d->source_flow);
     at.sink_flow = clip(v->sink_flow_m3h * WATER_KW_K_PER_M3H, 0, 100 * d->sink_flow);
-    at.source_c = clip(v->source_in_c, LOWEST_C, HIGHEST_C);
-    at.sink_c = clip(v->sink_in_c, LOWEST_C, HIGHEST_C);
-    at.set_c = clip(v->source_out_set_c, LOWEST_C, HIGHEST_C);
-    at.sink_liquid = curve(LIQUID_KJ_KG, at.sink_c);
+    at.source_c = clip(v->source_in_c, COLDEST_WATER_C, HOTTEST_WATER_C);
+    at.sink_c = clip(v->sink_in_c, COLDEST_WATER_C, HOTTEST_WATER_C);
+    at.set_c = clip(v->source_out_set_c, COLDEST_WATER_C, HOTTEST_WATER_C);
+    at.sink_liquid = curve(fluid_of(v), fluid_of(v)->liquid_kj_kg, at.sink_c);
     double source = at.source_flow / d->source_flow, sink = at.sink_flow / d->sink_flow;
     at.water_resistance = v->water_share * pow(fmax(source, FLOW_SWITCH), -v->water_exponent);
     at.sink_scale = pow(fmax(sink, FLOW_SWITCH), v->sink_exponent);
@@ -83,19 +87,26 @@ static double evaporator_conductance(const Cycle *cycle, const Boundary *at) {
     const Variables *v = &cycle->v;
     double load = fmax(cycle->state.low_kg_s / cycle->design.low_kg_s, LEAST_LOAD);
     double films = at->water_resistance + (1 - v->water_share) * pow(load, -v->boiling_exponent);
-    double clean = films / (v->cf_evaporator * cycle->design.evaporator);
-    return 1 / fmax(clean + v->fouling_k_per_kw, 0.01 * clean);
+    return fouled(films / (v->cf_evaporator * cycle->design.evaporator), v->fouling_k_per_kw);
 }
 
-/* The low stage holds the source's outlet temperature. Returns the evaporator's warming. */
-static double evaporate(Cycle *cycle, const Step *step) {
+static void warm(Cycle *cycle, Step *step, double *celsius, double change) {
+    const Fluid *f = fluid_of(&cycle->v);
+    if (!(*celsius + change >= f->lowest_c && *celsius + change <= f->highest_c)) cycle->v.in_range = 0;
+    *celsius = clip(*celsius + change, f->lowest_c, f->highest_c);
+    step->moved += fabs(change);
+}
+
+/* The low stage holds the source's outlet temperature. It lifts to `to_log_bar`; `feed` is an enthalpy. */
+static void evaporate(Cycle *cycle, Step *step, double to_log_bar, double feed) {
     Variables *v = &cycle->v;
     State *s = &cycle->state;
     const Boundary *at = step->at;
     double effectiveness = phase_change(evaporator_conductance(cycle, at), at->source_flow);
     double difference = at->source_c - s->evaporation_c, band = v->rated_source_in_c - v->rated_source_out_c;
-    double rated_kg_s = cycle->design.low_m3_s * drawn_kg_m3(step->low, step->middle);
-    double latent = step->low.vapour - step->middle.liquid;
+    double rated_kg_s = cycle->design.low_m3_s * drawn_kg_m3(v, step->low, to_log_bar);
+    double latent = suction_kj_kg(v, step->low) - feed;
+    if (!(latent > LEAST_LATENT_KJ_KG)) latent = LEAST_LATENT_KJ_KG, v->in_range = 0;
     Loop loop = {
         .inflow_kw = effectiveness * at->source_flow * difference,
         .conductance = effectiveness * at->source_flow,
@@ -110,7 +121,9 @@ static double evaporate(Cycle *cycle, const Step *step) {
     v->low_speed = action.speed;
     v->source_out_c = at->source_c - effectiveness * (difference - action.change);
     v->cooling_kw = loop.conductance * (difference - action.change);
-    return action.change;
+    double load = s->low_kg_s / cycle->design.low_kg_s;
+    s->efficiency = v->efficiency_factor * cycle->design.efficiency * part_load(v, load, action.speed);
+    warm(cycle, step, &s->evaporation_c, action.change);
 }
 
 /* The enthalpy of the liquid that leaves the subcooler. */
@@ -122,38 +135,42 @@ static double subcooled_kj_kg(const Cycle *cycle, const Step *step) {
     return step->high.liquid - most * counterflow(conductance, cycle->state.high_kg_s * most / difference, at->sink_flow);
 }
 
-/* The high stage holds the intermediate pressure. Returns the intercooler's warming. */
-static double intercool(Cycle *cycle, const Step *step, double low_discharge, double subcooled) {
+/* The high stage holds the intermediate pressure. */
+static void intercool(Cycle *cycle, Step *step, double low_discharge, double subcooled) {
     Variables *v = &cycle->v;
     State *s = &cycle->state;
-    double set_c = v->intermediate_set_bar > 0 ? boiling_c(log(v->intermediate_set_bar))
+    double set_c = v->intermediate_set_bar > 0 ? boiling_c(fluid_of(v), log(v->intermediate_set_bar))
                                                : intermediate_target_c(v, step->low, step->high);
-    double rated_kg_s = cycle->design.high_m3_s * drawn_kg_m3(step->middle, step->high);
+    double rated_kg_s = cycle->design.high_m3_s * drawn_kg_m3(v, step->middle, step->high.log_bar);
+    double latent = fmax(step->middle.vapour - subcooled, LEAST_LATENT_KJ_KG);
     Loop loop = {
         .inflow_kw = s->low_kg_s * (low_discharge - step->middle.liquid),
-        .draw_kw = rated_kg_s * (step->middle.vapour - subcooled),
+        .draw_kw = rated_kg_s * latent,
         .error = (s->intermediate_c - set_c) / INTERMEDIATE_BAND_K,
         .error_per_k = 1 / INTERMEDIATE_BAND_K,
         .integral_s = v->high_integral_s,
     };
     double holding = inertia(cycle, step, INTERCOOLER_MASS, loop.inflow_kw);
     Action action = control(step, loop, holding, &s->high_integral);
-    s->high_kg_s = action.drawn_kw / (step->middle.vapour - subcooled);
+    s->high_kg_s = action.drawn_kw / latent;
     v->high_speed = action.speed;
-    return action.change;
+    warm(cycle, step, &s->intermediate_c, action.change);
 }
 
-/* The sink passes the subcooler, the condenser and the desuperheater. Returns the condenser's warming. */
-static double condense(Cycle *cycle, const Step *step, double discharge, double subcooled) {
+/* The sink passes the subcooler, the condenser and the desuperheater. */
+static void condense(Cycle *cycle, Step *step, double discharge, double subcooled) {
     Variables *v = &cycle->v;
     const Design *d = &cycle->design;
     const Boundary *at = step->at;
     double kg_s = cycle->state.high_kg_s, per_kw = at->sink_flow > 1e-9 ? 1 / at->sink_flow : 0;
     double subcooling_kw = kg_s * (step->high.liquid - subcooled);
     double difference = step->high.celsius - at->sink_c - subcooling_kw * per_kw;
-    double effectiveness = phase_change(v->cf_condenser * d->condenser * at->sink_scale, at->sink_flow);
+    /* The fouling is that of the whole exchanger, of whose heat and area this zone has a share. */
+    double zone = clip((fmin(discharge, step->high.vapour) - step->high.liquid) / (discharge - subcooled), 0.2, 1);
+    double clean = 1 / (v->cf_condenser * d->condenser * at->sink_scale);
+    double effectiveness = phase_change(fouled(clean, v->condenser_fouling_k_per_kw / zone), at->sink_flow);
 
-    double excess = fmax(discharge - step->high.vapour, 0), capacity = gas_kj_kg_k(step->high.celsius, excess);
+    double excess = fmax(discharge - step->high.vapour, 0), capacity = gas_kj_kg_k(fluid_of(v), step->high.celsius, excess);
     double share = counterflow(v->cf_desuperheater * d->desuperheater * at->sink_scale, kg_s * capacity, at->sink_flow);
     double desuperheating_kw = kg_s * clip(share * (excess + capacity * (1 - effectiveness) * difference), 0, excess);
 
@@ -163,49 +180,82 @@ static double condense(Cycle *cycle, const Step *step, double discharge, double 
     v->heat_kw = subcooling_kw + conductance * (difference + change) + desuperheating_kw;
     v->sink_out_c = at->sink_c + v->heat_kw * per_kw;
     v->discharge_c = step->high.celsius + excess / capacity;
-    return change;
+    warm(cycle, step, &cycle->state.condensation_c, change);
 }
 
-static double warm(Cycle *cycle, double *celsius, double change) {
-    if (!(*celsius + change >= LOWEST_C && *celsius + change <= HIGHEST_C)) cycle->v.in_range = 0;
-    *celsius = clip(*celsius + change, LOWEST_C, HIGHEST_C);
-    return fabs(change);
+/* Each of the three cycles takes one step, and returns the compressors' power on the gas. */
+static double two_stages(Cycle *cycle, Step *step) {
+    const Variables *v = &cycle->v;
+    State *s = &cycle->state;
+    step->middle = saturation(fluid_of(v), s->intermediate_c), step->high = saturation(fluid_of(v), s->condensation_c);
+    evaporate(cycle, step, step->middle.log_bar, step->middle.liquid);
+    double low_work = work_kj_kg(v, step->low, step->middle.log_bar, s->efficiency);
+    double high_work = work_kj_kg(v, step->middle, step->high.log_bar, s->efficiency);
+    double subcooled = subcooled_kj_kg(cycle, step);
+    intercool(cycle, step, step->low.vapour + low_work, subcooled);
+    condense(cycle, step, step->middle.vapour + high_work, subcooled);
+    return s->low_kg_s * low_work + s->high_kg_s * high_work;
 }
 
-/* Returns how far the three temperatures moved. */
-static double take_step(Cycle *cycle, const Boundary *at, double seconds) {
+static double one_stage(Cycle *cycle, Step *step) {
+    const Variables *v = &cycle->v;
+    State *s = &cycle->state;
+    step->high = saturation(fluid_of(v), s->condensation_c);
+    double subcooled = subcooled_kj_kg(cycle, step);
+    evaporate(cycle, step, step->high.log_bar, subcooled);
+    double work = work_kj_kg(v, step->low, step->high.log_bar, s->efficiency);
+    s->high_kg_s = s->low_kg_s;
+    condense(cycle, step, suction_kj_kg(v, step->low) + work, subcooled);
+    return s->low_kg_s * work;
+}
+
+/* The gas cooler stores no heat, and a valve holds its pressure. */
+static double transcritical(Cycle *cycle, Step *step) {
     Variables *v = &cycle->v;
     State *s = &cycle->state;
-    Step step = {seconds, at, saturation(s->evaporation_c), saturation(s->intermediate_c), saturation(s->condensation_c)};
+    const Boundary *at = step->at;
+    double best = v->discharge_ratio * best_bar(fluid_of(v), at->sink_c, s->sink_out_c, s->evaporation_c);
+    Cooler c = cooler_at(fluid_of(v), v->discharge_set_bar > 0 ? v->discharge_set_bar : best, at->sink_c);
+    double suction = suction_kj_kg(v, step->low), log_bar = log(c.bar), flow = fmax(at->sink_flow, 1e-9);
+    double clean = 1 / (v->cf_condenser * cycle->design.condenser * at->sink_scale);
+    c.in_kj_kg = suction + work_kj_kg(v, step->low, log_bar, s->efficiency);
+    double out = cooled_kj_kg(&c, s->low_kg_s, flow, fouled(clean, v->condenser_fouling_k_per_kw));
+    evaporate(cycle, step, log_bar, out);
+    double work = work_kj_kg(v, step->low, log_bar, s->efficiency);
+    v->heat_kw = s->low_kg_s * (suction + work - out);
+    v->sink_out_c = at->sink_c + v->heat_kw / flow;
+    v->discharge_c = gas_c(&c, suction + work), v->gas_cooler_out_c = gas_c(&c, out), v->condensation_bar = c.bar;
+    step->moved += fabs(v->sink_out_c - s->sink_out_c) + fabs(v->gas_cooler_out_c - s->condensation_c);
+    s->sink_out_c = v->sink_out_c, s->condensation_c = v->gas_cooler_out_c;
+    return s->low_kg_s * work;
+}
+
+/* Returns how far the temperatures moved. */
+static double take_step(Cycle *cycle, const Boundary *at, double seconds) {
+    Variables *v = &cycle->v;
+    Step step = {.seconds = seconds, .at = at, .low = saturation(fluid_of(v), cycle->state.evaporation_c)};
     v->in_range = 1;
-    double moved = warm(cycle, &s->evaporation_c, evaporate(cycle, &step));
-
-    double load = s->low_kg_s / cycle->design.low_kg_s;
-    double efficiency = v->efficiency_factor * cycle->design.efficiency * part_load(v, load, v->low_speed);
-    double low_work = work_kj_kg(step.low, step.middle, efficiency);
-    double high_work = work_kj_kg(step.middle, step.high, efficiency), subcooled = subcooled_kj_kg(cycle, &step);
-    moved += warm(cycle, &s->intermediate_c, intercool(cycle, &step, step.low.vapour + low_work, subcooled));
-    moved += warm(cycle, &s->condensation_c, condense(cycle, &step, step.middle.vapour + high_work, subcooled));
-
-    double shaft_kw = s->low_kg_s * low_work + s->high_kg_s * high_work;
+    double shaft_kw = (is_transcritical(v) ? transcritical : v->stages > 1 ? two_stages : one_stage)(cycle, &step);
+    double load = cycle->state.low_kg_s / cycle->design.low_kg_s;
     double fixed_kw = v->fixed_loss * v->rated_heat_kw / v->rated_cop * fmin(load / FLOW_SWITCH, 1);
     v->power_kw = shaft_kw / cycle->design.drive + fixed_kw;
     v->loss_kw = v->power_kw - shaft_kw;
-    v->isentropic_efficiency = efficiency;
-    return moved;
+    return step.moved;
 }
 
 static void report(Cycle *cycle) {
     Variables *v = &cycle->v;
     const State *s = &cycle->state;
-    v->evaporation_bar = exp(curve(LOG_BAR, s->evaporation_c));
-    v->intermediate_bar = exp(curve(LOG_BAR, s->intermediate_c));
-    v->condensation_bar = exp(curve(LOG_BAR, s->condensation_c));
+    const Fluid *f = fluid_of(v);
+    v->evaporation_bar = exp(curve(f, f->log_bar, s->evaporation_c));
+    v->intermediate_bar = v->stages > 1 ? exp(curve(f, f->log_bar, s->intermediate_c)) : 0;
+    if (!is_transcritical(v)) v->condensation_bar = exp(curve(f, f->log_bar, s->condensation_c));
+    v->isentropic_efficiency = s->efficiency;
     v->evaporation_c = s->evaporation_c;
     v->cop = v->power_kw > 1e-9 ? v->heat_kw / v->power_kw : 0;
     v->stored_kwh = v->rated_heat_kw / 3600 *
                     (EVAPORATOR_MASS * s->evaporation_c + INTERCOOLER_MASS * s->intermediate_c +
-                     CONDENSER_MASS * s->condensation_c);
+                     CONDENSER_MASS * s->condensation_c * !is_transcritical(v));
 }
 
 /* The search starts from the inputs alone, so that a steady state never depends on what ran before. */
@@ -214,9 +264,13 @@ static State first_guess(const Cycle *cycle, const Boundary *at) {
     double load = fmin(cooling_kw / cycle->design.cooling_kw, at->most_speed);
     double rise = load > 0 ? load * cycle->v.rated_heat_kw / at->sink_flow : 0;
     State guess = {0};
-    guess.evaporation_c = load > 0 ? fmax(at->set_c - cycle->v.rated_approach_k, LOWEST_C) : at->source_c;
-    guess.condensation_c = fmin(at->sink_c + rise, HIGHEST_C);
-    guess.intermediate_c = (guess.evaporation_c + guess.condensation_c) / 2;
+    const Fluid *f = fluid_of(&cycle->v);
+    double evaporation_c = load > 0 ? at->set_c - cycle->v.rated_approach_k : at->source_c;
+    guess.evaporation_c = clip(evaporation_c, f->lowest_c, f->highest_c);
+    guess.sink_out_c = at->sink_c + rise;
+    guess.condensation_c = clip(guess.sink_out_c, f->lowest_c, f->highest_c);
+    guess.intermediate_c = cycle->v.stages > 1 ? (guess.evaporation_c + guess.condensation_c) / 2 : 0;
+    guess.efficiency = cycle->design.efficiency;
     guess.low_kg_s = guess.high_kg_s = load * cycle->design.low_kg_s;
     return guess;
 }

@@ -1,4 +1,4 @@
-/* A two-stage ammonia heat pump with an open intercooler. docs/twin.md has the equations. */
+/* A heat pump of one stage, or of two with an open intercooler. docs/twin.md has the equations. */
 #ifndef HPTWIN_CYCLE_H
 #define HPTWIN_CYCLE_H
 
@@ -12,9 +12,10 @@ typedef struct {
 } Design;
 
 typedef struct {
-    double evaporation_c, intermediate_c, condensation_c;
+    double evaporation_c, intermediate_c, condensation_c; /* a gas cooler's outlet stands for the last */
     double low_integral, high_integral; /* of the two PI controllers */
     double low_kg_s, high_kg_s;
+    double efficiency, sink_out_c; /* of the last step, for the gas cooler */
 } State;
 
 typedef struct {

@@ -140,13 +140,16 @@ fmi2Status fmi2DoStep(fmi2Component c, fmi2Real time, fmi2Real seconds, fmi2Bool
 }
 
 /* An addition to the standard: many steps in one call, which spares the host three calls for each.
-   Row i holds its inputs for seconds[i], or goes to their steady state if that is zero. */
+   Row i holds its inputs for seconds[i], or goes to their steady state if that is zero.
+   Each row of inputs ends with the fouling of the evaporator and of the condenser. */
 FMI2_Export fmi2Status hptwinRun(fmi2Component c, size_t rows, const double *seconds, const double *inputs,
                                  double *outputs) {
     Instance *m = c;
     if (!m || m->now.phase != STEPPING) return refuse(m, "", "Initialise the FMU before stepping it.");
     for (size_t row = 0; row < rows; row++) {
         for (size_t i = 0; i < INPUT_COUNT; i++) *variable(m, i) = *inputs++;
+        m->now.cycle.v.fouling_k_per_kw = *inputs++;
+        m->now.cycle.v.condenser_fouling_k_per_kw = *inputs++;
         if (seconds[row] > 0) cycle_advance(&m->now.cycle, seconds[row]);
         else cycle_settle(&m->now.cycle);
         for (size_t i = 0; i < OUTPUT_COUNT; i++) *outputs++ = *variable(m, INPUT_COUNT + i);
