@@ -23,7 +23,8 @@ def _option(metavar: str, text: str) -> Any:
 
 def command(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="CSV, Excel, Parquet, JSON or ENTSO-E XML, or a folder.")
+        Path,
+        typer.Argument(metavar="FILE", help="CSV, a workbook, Parquet, JSON or ENTSO-E XML, or a folder."),
     ],
     timezone: Annotated[
         str | None, _option("ZONE", "The zone of stamps that name none. Default: UTC.")
@@ -44,7 +45,9 @@ def command(
     header_row: Annotated[int | None, _option("LINE", "The line that has the column names.")] = None,
     records: Annotated[str | None, _option("PATH", "The dotted path to the rows in JSON.")] = None,
     time_column: Annotated[str | None, _option("NAME", "The column of times.")] = None,
-    tag_column: Annotated[str | None, _option("NAME", "In a long table, the column of tags.")] = None,
+    tag_column: Annotated[
+        list[str] | None, _option("NAME", "In a long table, a column of tags. Repeatable.")
+    ] = None,
     value_column: Annotated[str | None, _option("NAME", "In a long table, the column of values.")] = None,
     quality_column: Annotated[str | None, _option("NAME", "The column of quality flags.")] = None,
     good_quality: Annotated[list[str] | None, _option("FLAG", "A flag that means good. Repeatable.")] = None,

@@ -23,25 +23,13 @@ from hptwin.sources.names import find_name
 from hptwin.sources.screening import DEAD, MAX_EURO_PRICE, dead_codes
 from hptwin.sources.table import PRICE, Table, explain_rejections, gather, micros, rejections, utc_index, when
 from hptwin.sources.tables.cells import Cells
-from hptwin.sources.tables.formats import read_bytes, read_content
+from hptwin.sources.tables.formats import is_about_data, read_bytes, read_content
 from hptwin.sources.tables.numbers import file_mark, read_numbers
 from hptwin.sources.tables.series import join
 
 __all__ = ["Table", "find_column", "load_files", "read_file", "read_table"]
 
-SUFFIXES = (
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".xlsx",
-    ".xlsm",
-    ".parquet",
-    ".json",
-    ".jsonl",
-    ".xml",
-    ".gz",
-    ".zip",
-)
+SUFFIXES = tuple(f".{end}" for end in "csv tsv txt xlsx xlsm xls ods parquet json jsonl xml gz zip".split())  # noqa: SIM905
 
 
 def read_file(path: str | Path, *, step: timedelta | None = None, **settings: Any) -> Table:
@@ -52,7 +40,7 @@ def read_file(path: str | Path, *, step: timedelta | None = None, **settings: An
     layout = _layout(path, settings)
     table = _without_dead_codes(_read_all(files_at(Path(path)), layout, None, str(path)))
     warnings = [*table.warnings, *table.notes, *explain_rejections(table.rejected, str(path))]
-    warnings += [*_odd_prices(table, str(path)), *_silences(table, str(path))]
+    warnings += [*_odd_prices(table, str(path)), *_scaled(table, str(path)), *_silences(table, str(path))]
     frame = (
         table.frame.set_axis(starts_of(table, layout))
         if step is None
@@ -71,6 +59,8 @@ def read_table(path: str | Path, **settings: Any) -> pd.DataFrame:
     cells = read_content(_content(file), layout, where)
     if isinstance(cells, Table):
         return cells.frame.reset_index()
+    if all(name.startswith("column_") for name in cells.columns):
+        raise InputError(f"{where}: has no row of column names above its data. Add one.")
     _drop_remarks(cells)
     columns: dict[str, Any] = {}
     usual = file_mark(cells, cells.columns)
@@ -111,6 +101,7 @@ def files_at(path: Path) -> tuple[tuple[Path, int, int], ...]:
     try:
         if path.is_dir():
             found = [file for file in path.rglob("*") if file.suffix.lower() in SUFFIXES]
+            found = [file for file in found if not is_about_data(file.name)] or found
         elif not path.exists() and any(mark in str(path) for mark in "*?"):
             found = [Path(name) for name in glob.glob(str(path).replace("[", "[[]"), recursive=True)]  # noqa: PTH207
         else:
@@ -196,6 +187,11 @@ def _odd_prices(table: Table, where: str) -> list[str]:
         f"{where}: {odd.iloc[0]:,.0f} EUR/MWh at {when(odd.index[0])} is beyond the market's limits. "
         "A spreadsheet may have dropped the decimal mark. Use the file as it was exported."
     ]
+
+
+def _scaled(table: Table, where: str) -> list[str]:
+    names = [f'"{name}" in {unit}' for name, unit in table.units.items() if unit.startswith("0")]
+    return [f"{where}: the values are as written, with {', '.join(names)}."] if names else []
 
 
 def _silences(table: Table, where: str) -> list[str]:

@@ -7,6 +7,14 @@ from collections.abc import Iterable
 from hptwin.errors import InputError, suggest
 
 _BRACKETS = re.compile(r"\s*[(\[].*[)\]]\s*$")
+_END = re.compile(
+    r"(interval|period|time|hour|delivery|date|datum|dato|zeit)?"
+    r"(end|ending|to|stop|until|bis|ende|till?|slut|tot)(time|date|datum|dato|tid|zeit|datumtid)?(utc)?|he"
+)
+_IDENTIFIER = re.compile(
+    r"(meter|station|stations|device|sensor|location|site|tag|point|serial)?(id|nr|no|number|nummer)|adr|addr"
+    r"|address|adresse|stn|station|meter|zähler|måler|device|channel|kanal|ean(code)?|serial"
+)
 
 
 def fold(name: object) -> str:
@@ -32,6 +40,7 @@ def matches(names: Iterable[str], wanted: str) -> list[str]:
         [name for name in names if tidy(name) == tidy(wanted)]
         or [name for name in names if fold(name) == key]
         or [name for name in names if bare(name) == key]
+        or [name for name in names if fold(re.split(r"[(\[]", name)[0]) == key]
         or [name for name in names if "|" in name and key in map(fold, name.split("|"))]
     )
 
@@ -44,6 +53,16 @@ def find_name(names: Iterable[str], wanted: str, where: str) -> str:
     if len(found) > 1:
         raise InputError(f'{where}: "{wanted}" may be "{found[0]}" or "{found[1]}". Write its whole name.')
     return found[0]
+
+
+def is_end(name: str) -> bool:
+    """Whether a column of times is named as the intervals' ends."""
+    return bool(_END.fullmatch(bare(name)))
+
+
+def is_identifier(name: str) -> bool:
+    """Whether a column's numbers name a thing, such as a station or a meter, and measure nothing."""
+    return bool(_IDENTIFIER.fullmatch(bare(name)))
 
 
 def first_of(names: Iterable[str], options: Iterable[str]) -> str | None:

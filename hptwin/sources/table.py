@@ -31,7 +31,12 @@ def micros(index: pd.Index) -> np.ndarray:
 
 def rejections(index: pd.Index | None = None, column: object = "", cause: object = "") -> pd.DataFrame:
     """Values that were left out, by time. A cause completes "left out because ..."."""
-    return pd.DataFrame({"column": column, "cause": cause}, index=utc_index() if index is None else index)
+    if index is None:
+        return _NONE_REJECTED.copy(deep=False)
+    return pd.DataFrame({"column": column, "cause": cause}, index=index)
+
+
+_NONE_REJECTED = rejections(utc_index())
 
 
 def gather(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -53,6 +58,8 @@ class Table:
     units: dict[str, str] = field(default_factory=dict)
     #: Whether the index holds the ends of the intervals. Never so for `read_file` and `read_log`.
     stamped_at_end: bool = False
+    #: The zone that the stamps were taken to be in, if neither the file nor a setting gave one.
+    assumed_zone: str | None = None
 
     def between(self, start: pd.Timestamp | None, end: pd.Timestamp | None) -> "Table":
         """The rows stamped from `start` to `end`, both included."""

@@ -71,6 +71,9 @@ SAVED = {
     "units in cells": CLEAN.replace("1200.5", "1200.5 kW").replace("980", "980 kW"),
     "gzip": gzip.compress(CLEAN.encode()),
     "zip": zipped(export=CLEAN),
+    "zip with metadata": zipped(Metadata_station="id;height\n7;50\n", export=CLEAN),
+    "zip of parts": zipped(a=lines(HEAD, *ROWS[:2]), b=lines(HEAD, *ROWS[1:])),
+    "no last line end": CLEAN.rstrip(),
     "JSON records": RIGHT.reset_index().to_json(orient="records", date_format="iso"),
     "JSON lines": RIGHT.reset_index().to_json(orient="records", date_format="iso", lines=True),
     "Parquet": RIGHT.tz_convert("Asia/Kolkata").to_parquet(),
@@ -89,7 +92,6 @@ def test_a_file_reads_like_a_clean_one_however_it_was_saved(write, form):
     [
         ("", "is empty"),
         (lines(HEAD), "no rows of data"),
-        (lines(*ROWS), "no row of column names"),
         ("a,b\n1,2\n3,4\n", "time_column"),
         (lines(HEAD, *(row.replace(".", ",") + ",1" for row in ROWS)), "more cells than the 3 column names"),
         (lines(HEAD, ROWS[0], '2026-01-13T00:00Z,"980,0', ROWS[2]), "line 3 opens a quote"),
@@ -98,7 +100,7 @@ def test_a_file_reads_like_a_clean_one_however_it_was_saved(write, form):
         (bytes(range(256)) * 4, "is not text"),
         (gzip.compress(CLEAN.encode())[:-12] + b"\0" * 4, "cut off"),
         (RIGHT.to_parquet()[:200], "damaged Parquet"),
-        (zipped(a=CLEAN, b=CLEAN), "archive of 2 files"),
+        (b"\xd0\xcf\x11\xe0" + bytes(600), "damaged workbook"),
         ('[{"time": "2026-01-13T00:00Z", "v": 1}, {"ti', "cut off"),
     ],
 )
@@ -232,6 +234,8 @@ def test_a_table_without_time_keeps_its_words_and_lines(write):
     }
     with pytest.raises(InputError, match='line 3: "four" in "cop" is not a number'):
         read_table(write("heat_kw,cop\n1,4\n2,four\n3,4\n"))
+    with pytest.raises(InputError, match="no row of column names"):
+        read_table(write("1,4\n2,4\n"))
 
 
 def test_columns_are_found_by_any_spelling_or_suggested():

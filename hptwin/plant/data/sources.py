@@ -50,7 +50,8 @@ class Layout(Model):
     interval: Span | None = None
     on_change: bool = False
     max_hold: Span = timedelta(hours=6)
-    tag_column: str | None = None
+    #: Several, where it takes more than one column to name a series.
+    tag_column: str | tuple[str, ...] | None = None
     value_column: str | None = None
     quality_column: str | None = None
     good_quality: Words = ()
@@ -58,6 +59,10 @@ class Layout(Model):
     duplicates: Literal["missing", "first", "last", "mean"] = "missing"
     #: The bidding zone to take from a price table that holds several.
     zone: str | None = None
+
+    @property
+    def tag_columns(self) -> tuple[str, ...]:
+        return (self.tag_column,) if isinstance(self.tag_column, str) else self.tag_column or ()
 
     @field_validator("encoding")
     @classmethod

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hptwin.errors import suggest
 
@@ -40,7 +40,7 @@ _UNITS: dict[str, dict[str, tuple[float, float]]] = {
     "humidity": {"%": (1, 0), "pct": (1, 0), "percent": (1, 0), "share": (100, 0), "fraction": (100, 0)},
     "level": {"share": (1, 0), "fraction": (1, 0), "%": (0.01, 0), "pct": (0.01, 0), "percent": (0.01, 0)},
     "speed": {"m/s": (1, 0), "km/h": (1 / 3.6, 0), "kn": (1852 / 3600, 0), "mph": (0.44704, 0)},
-    "radiation": {"W/m2": (1, 0), "kW/m2": (1e3, 0)},
+    "radiation": {"W/m2": (1, 0), "kW/m2": (1e3, 0), "J/cm2/h": (1e4 / 3600, 0)},
 }  # fmt: skip
 CURRENCIES = "EUR|DKK|SEK|NOK|GBP|CHF|PLN|CZK|HUF|RON|BGN|USD|CAD|AUD"
 #: Hundredths, and the currencies that each can be a hundredth of.
@@ -50,6 +50,15 @@ _SUBUNITS = {
     "öre": ("SEK", "DKK", "NOK"),
     "p": ("GBP",),
 }
+_SIGNS = {
+    "€": ("EUR",),
+    "euro": ("EUR",),
+    "£": ("GBP",),
+    "$": ("USD", "CAD", "AUD"),
+    "kr": ("DKK", "NOK", "SEK"),
+}
+_MONEY = "|".join([CURRENCIES, *map(re.escape, [*_SIGNS, *_SUBUNITS])])
+_PRICE = rf"(?:({_MONEY})\.?\s*[/_ ]?\s*(?:per|pr\.?)?|per|/)[_ ]?([km])wh"
 
 
 @dataclass(frozen=True)
@@ -62,6 +71,8 @@ class Conversion:
     offset: float = 0.0
     #: Those that a price may be in, likeliest first. Empty if its unit does not say.
     currencies: tuple[str, ...] = ()
+    #: Whether only a price's currency is stated, so that "per MWh" is assumed.
+    partial: bool = False
 
     def is_in(self, currency: str) -> bool:
         return not self.currencies or currency.upper() in self.currencies
@@ -69,7 +80,7 @@ class Conversion:
 
 def _key(unit: str) -> str:
     text = unicodedata.normalize("NFKC", unit.replace("º", "°")).lower()
-    return re.sub(r"[\s°^()/_]|^deg(rees)?|(?<=w)_?(th|el)$", "", text)
+    return re.sub(r"[\s°^()/_]|^deg(rees?)?|^grad(e[nr])?|(?<=w)_?(th|el)$", "", text)
 
 
 _KNOWN = {
@@ -78,23 +89,43 @@ _KNOWN = {
 }
 
 
+def _currencies(money: str) -> tuple[str, ...]:
+    return _SUBUNITS.get(money.lower()) or _SIGNS.get(money.lower()) or ((money.upper(),) if money else ())
+
+
 def _price(unit: str) -> Conversion | None:
-    text = unit.replace("€", "EUR").replace("£", "GBP").strip()
-    money = "|".join([CURRENCIES, *_SUBUNITS])
-    match = re.fullmatch(rf"(?:({money})\s*[/_ ]?\s*(?:per)?|per|/)[_ ]?([km])wh", text, re.IGNORECASE)
-    if not match:
+    if not (match := re.fullmatch(_PRICE, unit.strip(), re.IGNORECASE)):
         return None
-    minor = _SUBUNITS.get((match[1] or "").lower())
-    factor = (1000 if match[2].lower() == "k" else 1) / (100 if minor else 1)
-    return Conversion(unit, "price", factor, currencies=minor or ((match[1].upper(),) if match[1] else ()))
+    money = match[1] or ""
+    factor = (1000 if match[2].lower() == "k" else 1) / (100 if money.lower() in _SUBUNITS else 1)
+    return Conversion(unit, "price", factor, currencies=_currencies(money))
 
 
 def conversion(unit: str, *quantities: str) -> Conversion | None:
-    """How to convert `unit`, if it measures one of `quantities` (by default, anything)."""
+    """How to convert `unit`, if it measures one of `quantities` (by default, any). "0.1 °C" is tenths."""
+    scaled = re.fullmatch(r"\s*(?:0[.,](0*)1|1/1(0*)0) ?([^\d].*)", unit)
     for quantity in quantities or (*_UNITS, "price"):
-        if found := _price(unit) if quantity == "price" else _KNOWN[quantity].get(_key(unit)):
-            return found
+        plain = scaled[3] if scaled else unit
+        if found := _price(plain) if quantity == "price" else _KNOWN[quantity].get(_key(plain)):
+            share = 10.0 ** -(1 + len(scaled[1] or scaled[2] or "")) if scaled else 1
+            return (
+                replace(found, name=f"{share:g} {found.name}", factor=found.factor * share)
+                if scaled
+                else found
+            )
     return None
+
+
+def _price_in(text: str) -> Conversion | None:
+    """A price's unit or its currency alone, anywhere in e.g. "NO1 Price (EUR)" or "SpotPriceDKK"."""
+    edge = r"(?:(?<![^\W\d_])|(?<=price)|(?<=pris)|(?<=preis))"
+    units = [_price(match[0]) for match in re.finditer(edge + _PRICE, text, re.IGNORECASE)]
+    unit = max(filter(None, units), key=lambda found: bool(found.currencies), default=None)
+    alone = re.search(rf"{edge}({CURRENCIES}|euro|kr|[€£$])(?![^\W\d_])", text, re.IGNORECASE)
+    if not alone or unit and unit.currencies:
+        return unit
+    name = f"{alone[1].upper()} {unit.name}" if unit else alone[1].upper()
+    return Conversion(name, "price", unit.factor if unit else 1, 0, _currencies(alone[1]), partial=not unit)
 
 
 def in_brackets(column: str) -> str:
@@ -104,9 +135,14 @@ def in_brackets(column: str) -> str:
 
 
 def unit_in_name(column: str, *quantities: str) -> Conversion | None:
-    """The unit that a column's name ends in, as in "heat_mw", "price_eur_mwh" or "Flow [l/s]"."""
-    if bracket := in_brackets(column):
-        return conversion(bracket, *quantities)
+    """The unit in a column's name, as in "heat_mw", "Flow [l/s]" or "DK1 [€/MWh] hourly"."""
+    if "price" in (quantities or ["price"]) and (price := _price_in(column)):
+        return price
+    for bracket in reversed(re.findall(r"[(\[]((?:[^()\[\]]|\(\w\))+)[)\]]", column)):
+        if found := conversion(bracket, *quantities):
+            return found
+    if in_brackets(column):
+        return None
     words = re.split(r"[_\s]+", column.strip())
     for count in (3, 2, 1):
         found = conversion("_".join(words[-count:]), *quantities) if len(words) > count else None
@@ -118,7 +154,9 @@ def unit_in_name(column: str, *quantities: str) -> Conversion | None:
 
 def unit_of(column: str, stated: str | None, *quantities: str) -> Conversion | None:
     """A column's unit: the one `stated` beside its values, or else the one in its name."""
-    return conversion(stated, *quantities) if stated else unit_in_name(column, *quantities)
+    if not stated:
+        return unit_in_name(column, *quantities)
+    return conversion(stated, *quantities) or (_price_in(stated) if "price" in quantities else None)
 
 
 def own_unit(quantity: str) -> str:

@@ -119,8 +119,8 @@ def _statement(connection: sa.Connection, source: SqlSource, need: Need) -> sa.E
     select: sa.Select = sa.select(*map(sa.column, _needed(known, time, source, need))).select_from(
         sa.table(name, schema=schema or None)
     )
-    if source.tag_column:
-        tag = sa.cast(sa.column(find_name(known, source.tag_column, name)), sa.Unicode(400))
+    if len(source.tag_columns) == 1:
+        tag = sa.cast(sa.column(find_name(known, source.tag_columns[0], name)), sa.Unicode(400))
         select = select.where(sa.func.lower(tag).in_([column.lower() for column in need.columns]))
     return select.where(sa.column(time) >= start, sa.column(time) < end).order_by(sa.column(time))
 

@@ -4,7 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
+from functools import cache
 from typing import Any
+from zoneinfo import available_timezones
 
 import numpy as np
 import pyarrow as pa
@@ -24,12 +26,18 @@ class Cells:
     lines: np.ndarray
     #: Whether "1.234" is surely a decimal fraction, as it is between commas or in JSON.
     point_is_decimal: bool = True
+    #: Whether semicolons stand between the cells, as they do where the comma is the decimal mark.
+    has_semicolons: bool = False
     #: What the file itself declares.
     timezone: str | None = None
     utc_offset_s: int | None = None
     units: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    #: The rows above the column names.
+    preamble: list[list[str]] = field(default_factory=list)
+    #: Whose convention `timezone` is, unless the file spells it out.
+    publisher: str | None = None
 
     def find(self, wanted: str) -> str:
         return find_name(self.columns, wanted, self.where)
@@ -45,11 +53,23 @@ class Cells:
         """Each row's position among a column's distinct texts, and those texts."""
         return distinct(self.columns[name])
 
+    def head(self, name: str, most: int = 40) -> list[str]:
+        """A column's first cells that are not blank."""
+        cells = pc.cast(pc.drop_null(self.columns[name][:300])[:most], pa.string()).to_pylist()
+        return [cell.strip() for cell in cells if cell.strip()]
+
+    def declare_zone(self, zone: str) -> None:
+        if zone == "UTC" or zone in _known_zones():
+            self.timezone, self.publisher = zone, None
+
     def text(self, name: str, row: int) -> str:
         return shorten(str(self.columns[name][int(row)].as_py() or ""))
 
     def fault(self, row: int, message: str) -> InputError:
         return InputError(f"{self.where}: line {self.lines[row]}: {message}")
+
+
+_known_zones = cache(available_timezones)
 
 
 def shorten(text: str) -> str:

@@ -13,7 +13,7 @@ _MONTHS = (
     "jan", "feb|fév|fev", "mar|mär|mrz|maa|mrt", "apr|avr", "may|maj|mai|mei", "jun|juin", "jul|juil",
     "aug|aoû|aou", "sep", "oct|okt", "nov", "dec|dez|des|déc",
 )  # fmt: skip
-_MEND = 'Set date_order = "dmy" or "mdy" (--date-order for hptwin read).'
+_MEND = 'Set date_order = "dmy" or "mdy" (--date-order).'
 
 
 def _date(text: str, order: str) -> date | None:

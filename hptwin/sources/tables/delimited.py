@@ -20,6 +20,7 @@ from hptwin.sources.tables.numbers import looks_like_number
 from hptwin.sources.tables.stamps import looks_like_stamp
 
 _SAMPLE_BYTES = 2_000_000
+_CUT = "(line cut off)"
 _FRACTION = re.compile(r"\.(\d\d?|\d{4,})\b")
 
 
@@ -37,7 +38,7 @@ def read_delimited(text: bytes, layout: Layout, where: str) -> Cells:
     separator = layout.separator or (declared[1] if declared else _separator(lines))
     rows, ends = _sample(lines, separator, where)
     header = find_header(rows, layout.header_row, where)
-    skip = ends[header.body - 1]
+    skip = ends[header.body - 1] if header.body else 0
     body = [row for row in rows[header.body :] if any(cell.strip() for cell in row)]
     _refuse_split_numbers(body, len(header.names), separator, where)
     if separator != "," and header.names[-1].endswith(",") and any("," in "".join(row) for row in body):
@@ -50,6 +51,7 @@ def read_delimited(text: bytes, layout: Layout, where: str) -> Cells:
     for _ in range(skip):
         start = text.find(b"\n", start) + 1 or len(text)
     _refuse_open_quote(text, start, separator, where)
+    text = _marked_if_cut(text, start, separator)
     if re.search(f'{re.escape(separator)} +"', "\n".join(lines[skip:])):
         text, start = re.sub(f'({re.escape(separator)}) +"'.encode(), rb'\1"', text[start:]), 0
     columns = None
@@ -63,8 +65,10 @@ def read_delimited(text: bytes, layout: Layout, where: str) -> Cells:
         dict(zip(header.names, columns, strict=True)),
         np.arange(skip + 1, skip + 1 + len(columns[0])),
         point_is_decimal=separator == ",",
+        has_semicolons=separator == ";",
         utc_offset_s=header.utc_offset_s,
         units=header.units,
+        preamble=header.preamble,
     )
 
 
@@ -120,8 +124,36 @@ def _refuse_open_quote(text: bytes, start: int, separator: str, where: str) -> N
             raise InputError(f'{where}: line {number} opens a quote (") that is never closed. Remove it.')
 
 
+def _marked_if_cut(text: bytes, start: int, separator: str) -> bytes:
+    """A file that is still being written may stop inside its last number, as at 1 of 135.62.
+
+    Many whole files lack the last line end too, so the number must also be far below those above it.
+    """
+    if not text[-1:].isdigit():
+        return text
+    *above, last = (
+        _fields(line, separator)
+        for line in text[max(start, len(text) - 100_000) :].decode(errors="ignore").split("\n")[-25:]
+    )
+    earlier = [row[-1].strip() for row in above if len(row) == len(last) > 1]
+    parts = [match for cell in earlier if (match := re.fullmatch(r"-?(\d+)([.,]\d+)?", cell))]
+    if len(parts) < 8 or not re.fullmatch(r"-?[1-9]\d*", last[-1].strip()):
+        return text
+    has_fractions = sum(bool(match[2]) for match in parts) > 0.7 * len(parts)
+    if 3 * abs(int(last[-1])) >= min(int(match[1]) for match in (parts[-2:] if has_fractions else parts)):
+        return text
+    line = separator.join(f'"{cell}"' if looks_like_stamp(cell) else _CUT for cell in last)
+    return text[: text.rfind(b"\n") + 1] + line.encode()
+
+
+def _overflows(cells: list[str], width: int) -> bool:
+    """Whether a row has more values than there are names. A note beside the table is none."""
+    extra = [cell.strip() for cell in cells[width:]]
+    return any(extra) and (bool(extra[0]) or any(map(looks_like_number, extra[:2])))
+
+
 def _refuse_split_numbers(body: list[list[str]], width: int, separator: str, where: str) -> None:
-    if sum(any(cell.strip() for cell in row[width:]) for row in body) > len(body) / 2:
+    if sum(_overflows(row, width) for row in body) > len(body) / 2:
         raise InputError(
             f'{where}: the rows have more cells than the {width} column names. If "{separator}" is also the '
             "decimal mark, export with another separator. Otherwise add the names, or set header_row."
@@ -189,8 +221,8 @@ def _split(text: bytes, start: int, separator: str, usual: int, width: int, wher
 
 def _fit(cells: list[str], width: int, usual: int, is_last: bool) -> list[str | None]:
     """Pad a short row. In a row that is too long or was cut off, no value can be trusted."""
-    if any(cell.strip() for cell in cells[width:]):
+    if _overflows(cells, width):
         cells = [cell if looks_like_stamp(cell) else "(too many cells)" for cell in cells]
     elif is_last and 1 < len(cells) < usual:
-        cells = [cell if looks_like_stamp(cell) else "(line cut off)" for cell in cells]
+        cells = [cell if looks_like_stamp(cell) else _CUT for cell in cells]
     return [cell or None for cell in itertools.islice(itertools.chain(cells, itertools.repeat("")), width)]

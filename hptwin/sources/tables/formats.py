@@ -20,28 +20,41 @@ from hptwin.sources.tables.decoding import to_utf8
 from hptwin.sources.tables.delimited import read_delimited
 from hptwin.sources.tables.entsoe_xml import read_prices
 from hptwin.sources.tables.json_answers import json_cells, parse_json
-from hptwin.sources.tables.series import to_table
+from hptwin.sources.tables.series import join, to_table
+from hptwin.sources.tables.workbook import read_workbook
 
 _ZIP, _OLD_EXCEL, _GZIP, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1"
+#: Files that come with data, and describe it.
+_ABOUT = re.compile(
+    r"meta_?dat|read_?me|licen[cs]e|beschreibung|^\.|\.(pdf|html?|md|docx?|png|jpe?g)$", re.IGNORECASE
+)
+
+
+def is_about_data(name: str) -> bool:
+    return bool(_ABOUT.search(name))
 
 
 def read_bytes(raw: bytes, layout: Layout, where: str, default_zone: str | None) -> Table:
-    content = read_content(raw, layout, where)
+    """An archive of several data files is read as a folder is."""
+    members, tables = _unpack(raw, where), []
     del raw  # a large file's bytes need not outlive its cells
-    return content if isinstance(content, Table) else to_table(content, layout, default_zone)
+    for name in list(members):
+        content = _read(members.pop(name), layout, name)
+        tables.append(content if isinstance(content, Table) else to_table(content, layout, default_zone))
+    return join(tables, layout, where)
 
 
 def read_content(raw: bytes, layout: Layout, where: str) -> Cells | Table:
     """Cells, or a finished table where the format leaves nothing open."""
-    raw = _unpack(raw, where)
-    if raw.startswith(_OLD_EXCEL) or raw.startswith(_ZIP) and b"opendocument" in raw[:100]:
-        raise InputError(
-            f"{where}: is an .xls or .ods workbook, or has a password. Save it as plain .xlsx or CSV."
-        )
-    if raw.startswith(_ZIP):
-        from hptwin.sources.tables.workbook import read_workbook  # openpyxl is slow to import
+    if len(members := _unpack(raw, where)) > 1:
+        raise InputError(f"{where}: is an archive of {len(members)} files. Unpack the one that is meant.")
+    return _read(members[where], layout, where)
 
-        return read_workbook(raw, layout, where)
+
+def _read(raw: bytes, layout: Layout, where: str) -> Cells | Table:
+    if raw.startswith((_ZIP, _OLD_EXCEL)):
+        is_xlsx = raw.startswith(_ZIP) and b"workbook.xml" in raw and b"opendocument" not in raw[:100]
+        return read_workbook(raw, layout, where, is_xlsx=is_xlsx)
     if raw.startswith(_PARQUET):
         return _parquet(raw, where)
     text, notes = to_utf8(raw, layout.encoding, where)
@@ -57,15 +70,15 @@ def read_content(raw: bytes, layout: Layout, where: str) -> Cells | Table:
     return replace(cells, notes=[*notes, *cells.notes])
 
 
-def _unpack(raw: bytes, where: str) -> bytes:
-    """The content of a gzip file, or of a zip archive of one file. A workbook stays packed."""
+def _unpack(raw: bytes, where: str) -> dict[str, bytes]:
+    """A gzip file's content, or each data file of a zip archive, by its place. A workbook stays packed."""
     try:
         if raw.startswith(_GZIP):
             limits.refuse_over(int.from_bytes(raw[-4:], "little"), limits.MAX_FILE_BYTES, where)
             stream, size = gzip.GzipFile(fileobj=io.BytesIO(raw)), 0
             while block := stream.read(1 << 24):  # the stated size wraps at 4 GB, so count before keeping
                 limits.refuse_over(size := size + len(block), limits.MAX_FILE_BYTES, where)
-            return gzip.decompress(raw)
+            return {where: gzip.decompress(raw)}
         if raw.startswith(_ZIP):
             archive = zipfile.ZipFile(io.BytesIO(raw))
             members = [
@@ -74,14 +87,16 @@ def _unpack(raw: bytes, where: str) -> bytes:
             is_workbook = {"[Content_Types].xml", "mimetype"} & set(archive.namelist())
             limit = limits.MAX_ANSWER_BYTES if is_workbook else limits.MAX_FILE_BYTES
             limits.refuse_over(sum(item.file_size for item in members), limit, f"{where}, unpacked")
-            if not is_workbook and len(members) != 1:
-                raise InputError(f"{where}: is an archive of {len(members)} files. Unpack it into a folder.")
-            return raw if is_workbook else archive.read(members[0])
+            if not is_workbook:
+                data = [item for item in members if not is_about_data(item.filename.rpartition("/")[2])]
+                if len(data := data or members) == 1:
+                    return {where: archive.read(data[0])}
+                return {f"{where}/{item.filename}": archive.read(item) for item in data} or {where: b""}
     except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile):
         raise InputError(
             f"{where}: is cut off, damaged or locked, and cannot be unpacked. Export it again."
         ) from None
-    return raw
+    return {where: raw}
 
 
 def _parquet(raw: bytes, where: str) -> Cells:

@@ -1,8 +1,9 @@
 """Find the column names and the first row of data among titles, export details and units."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 
 from hptwin.errors import InputError
@@ -10,13 +11,16 @@ from hptwin.plant.data.units import conversion
 from hptwin.sources.names import fold
 from hptwin.sources.tables.cells import unique_names
 from hptwin.sources.tables.numbers import looks_like_number
+from hptwin.sources.tables.reshape import slots
 from hptwin.sources.tables.stamps import looks_like_stamp
 
 Rows = Sequence[Sequence[str]]
 #: How many rows are looked at.
 SAMPLE_ROWS = 300
 #: This many rows with numbers outweigh any block of export details.
-_ENOUGH_ROWS = 60
+_ENOUGH_ROWS = 40
+#: A table of up to this many rows, above a longer one, describes it.
+_FEW_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class Header:
     body: int
     units: dict[str, str]
     utc_offset_s: int | None = None
+    preamble: list[list[str]] = field(default_factory=list)
 
 
 def find_header(rows: Rows, header_row: int | None, where: str) -> Header:
@@ -36,22 +41,81 @@ def find_header(rows: Rows, header_row: int | None, where: str) -> Header:
         raise InputError(f"{where}: is empty. Export it again.")
     if header_row is not None and not (header_row <= len(rows) and any(rows[header_row - 1])):
         raise InputError(f"{where}: header_row is {header_row}, but that line is empty. Correct it.")
+    filled = _below_small_tables(rows, filled)
     with_numbers = (k for k, i in enumerate(filled) if any(map(looks_like_number, rows[i])))
     first = _first_data(rows, filled[: next(islice(with_numbers, _ENOUGH_ROWS, None), None)])
-    above = [i for i in filled if i < first]
-    if header_row is None and not above:
-        # Some programs write the names as a comment.
-        above = [i for i in range(first) if len(rows[i]) == len(rows[first]) and any(rows[i])][-1:]
-        if not above:
-            raise InputError(f"{where}: has no row of column names above its data. Add one.")
-    line = _names_row(rows, above) if header_row is None else header_row - 1
+    line = _names_line(rows, filled, first) if header_row is None else header_row - 1
+    if line is None:
+        return Header(unique_names([""] * len(rows[first])), first, {}, offset, rows[:first])
     names = _names(rows, line)
     below = next((i for i in filled if line < i < first and _is_units(rows[i])), None)
     units = {} if below is None else dict(zip(names, (c.strip("[]() ") for c in rows[below]), strict=False))
-    return Header(names, (below or line) + 1, {name: unit for name, unit in units.items() if unit}, offset)
+    units = {name: unit for name, unit in units.items() if unit}
+    return Header(names, (below or line) + 1, units, offset, rows[:line])
+
+
+def _is_words(row: Sequence[str]) -> bool:
+    return sum(map(bool, row)) > 1 and not any(looks_like_stamp(c) or looks_like_number(c) for c in row)
+
+
+def _below_small_tables(rows: Rows, filled: list[int]) -> list[int]:
+    """Pass over tables that tell of the station or the export, each with names of its own."""
+    is_names = [_is_words(rows[i]) or _runs_across(rows[i]) for i in filled[: 4 * _FEW_ROWS]]
+    heads = [
+        k
+        for k, names in enumerate(is_names)
+        if names and not (k and is_names[k - 1] and any(rows[filled[k] - 1]))
+    ]
+    start = 0
+    for above, head, end in zip(heads, heads[1:], [*heads[2:], len(is_names)], strict=False):
+        upper, lower = (
+            [rows[filled[k]] for k in range(a, b) if not is_names[k]] for a, b in ((above, head), (head, end))
+        )
+        if len(upper) > _FEW_ROWS or upper and rows[filled[above]][0] == rows[filled[head]][0]:
+            break  # the data has begun, and goes on under the same names or a new page's title
+        if upper and lower and _describes(upper, lower):
+            start = head
+    return filled[start:]
+
+
+def _describes(upper: Rows, lower: Rows) -> bool:
+    """Whether `upper` is no series itself: one row, or spans of time, above a table with other dates."""
+    dated, below = (
+        [k for k, cell in enumerate(part[0]) if looks_like_stamp(cell)] for part in (upper, lower)
+    )
+    if len(upper) == 1 or len(dated) > 1 and dated != below:
+        return bool(below) or bool(dated) and (len(lower) > len(upper) or len(lower[0]) > 23)
+    return bool(below) and not dated
+
+
+def _names_line(rows: Rows, filled: list[int], first: int) -> int | None:
+    """The row of column names, or None if the data has none."""
+    above = [i for i in filled if i < first]
+    width = len(rows[first]) if first < len(rows) else 0
+    # The names may be written as a comment, or be the day's hours, which look like data.
+    remarks = [i for i in range(max(above, default=0), first) if i not in above and len(rows[i]) == width]
+    remarks = [i for i in remarks if rows[i][0].startswith("#") and _is_words(rows[i])]
+    if not any(len(rows[i]) == width and _is_words(rows[i]) for i in above):
+        if found := [i for i in filled[: len(above) + 3] if _runs_across(rows[i])][:1] or remarks[-1:]:
+            return found[0]
+    elif remarks and _names_time(rows[remarks[-1]]) and not any(_names_time(rows[i]) for i in above):
+        return remarks[-1]
+    is_title = above and all(sum(map(bool, rows[i])) == 1 for i in above) and width > 3
+    return _names_row(rows, above) if above and not (is_title and len(rows[above[-1]]) < width) else None
+
+
+def _names_time(row: Sequence[str]) -> bool:
+    return any(fold(cell) in ("time", "date", "datetime", "timestamp", "yyyymmdd") for cell in row)
+
+
+def _runs_across(row: Sequence[str]) -> bool:
+    return len(row) > 22 and not any(map(looks_like_stamp, row)) and bool(slots(row))
 
 
 def _is_remark(row: Sequence[str]) -> bool:
+    """A comment, or a legend's line such as "T = temperature"."""
+    if re.match(r"\w+\s+[=:]\s", row[0]):
+        return True
     return row[0].startswith(("```", "//")) or row[0].startswith("#") and row[0] not in ("#", "#N/A")
 
 

@@ -10,15 +10,52 @@ import pandas as pd
 from hptwin.errors import InputError
 from hptwin.plant.grid import DAY, HOUR
 from hptwin.sources.tables.cells import Cells
-from hptwin.sources.tables.stamps import NAT
+from hptwin.sources.tables.stamps import NAT, Stamps
 
-_MEND = (
-    "Set timezone to the zone of the stamps, "
-    'such as "UTC" or "Europe/Copenhagen" (--timezone for hptwin read).'
-)
+_MEND = 'Set timezone to the zone of the stamps, such as "UTC" or "Europe/Copenhagen" (--timezone).'
 
 
-def to_utc(
+def in_utc(
+    cells: Cells,
+    stamps: Stamps,
+    series: np.ndarray,
+    values: dict[str, np.ndarray],
+    given: str | None,
+    default: str | None,
+) -> tuple[np.ndarray, str | None]:
+    """Each row's instant, and the zone if it had to be assumed. The file's own zone comes before `given`."""
+    offset = stamps.offset
+    if cells.utc_offset_s is not None:
+        offset = np.where(np.isnan(offset), cells.utc_offset_s, offset)
+    utc, naive = stamps.clock - np.nan_to_num(offset).astype("m8[s]"), np.isnan(offset)
+    if not naive.any():
+        return utc, None
+    clock, stated = np.where(naive, stamps.clock, NAT), cells.timezone or given
+    zone = stated or default or "UTC"
+    if cells.timezone and cells.publisher and (given or default) != zone:
+        cells.notes.append(f"{cells.where}: is a file of {cells.publisher}, whose stamps are in {zone}.")
+    elif not stated and default:
+        cells.notes.append(f"{cells.where}: the stamps name no time zone, so they are taken as {zone}.")
+    elif not stated:
+        _check_not_local(cells, clock, series)
+    elapsed = np.timedelta64(0, "us") if stamps.elapsed is None else stamps.elapsed
+    local = elapsed + _to_utc(
+        cells, clock - elapsed, zone, series, lambda rows: np.array([v[rows] for v in values.values()]).T
+    )
+    if stamps.elapsed is not None:
+        _refuse_long_day(cells, clock - elapsed, local, np.flatnonzero(elapsed.astype(int) > 0), zone)
+    return np.where(naive, local, utc), None if stated else zone
+
+
+def _refuse_long_day(cells: Cells, days: np.ndarray, utc: np.ndarray, rows: np.ndarray, zone: str) -> None:
+    """An hour 25 shows that the clock goes back on that day."""
+    over = rows[utc[rows] >= _localise(days[rows] + np.timedelta64(1, "D"), zone, "NaT")]
+    if len(over):
+        day = days[over[0]].item()
+        raise cells.fault(over[0], f"{day:%Y-%m-%d} has more hours than that day has in {zone}. {_MEND}")
+
+
+def _to_utc(
     cells: Cells, clock: np.ndarray, zone: str, series: np.ndarray, values: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
     """`series` numbers each row's tag, and `values` gives rows' numbers. NaT for an empty, skipped hour."""
@@ -91,7 +128,7 @@ def _second_pass(clock: np.ndarray, values: np.ndarray) -> np.ndarray:
     return second
 
 
-def check_not_local(cells: Cells, clock: np.ndarray, series: np.ndarray) -> None:
+def _check_not_local(cells: Cells, clock: np.ndarray, series: np.ndarray) -> None:
     """With no zone given, stamps are taken as UTC, unless they show a clock going back."""
     index = pd.DatetimeIndex(clock)
     rows = np.flatnonzero((index.day_of_week == 6) & (index.hour <= 4) & np.isin(index.month, (4, 10, 11)))

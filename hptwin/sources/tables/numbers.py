@@ -11,7 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hptwin.plant.data.units import CURRENCIES, conversion
+from hptwin.errors import InputError
+from hptwin.plant.data.units import CURRENCIES, conversion, own_unit
 from hptwin.sources.tables.cells import Cells, is_text, shorten
 
 _NUMBER = re.compile(
@@ -29,6 +30,10 @@ _WELL_FORMED = {
 _BLANKS = {"", "-", "--", "nan", "na", "n/a", "n/e", "null", "none", "nat", "\\n"}
 _MONEY = {"€", *CURRENCIES.split("|")}
 _HEAD = 200
+
+
+class DecimalMarkError(InputError):
+    """The file does not show whether 1,234 is above a thousand."""
 
 
 @dataclass(frozen=True)
@@ -54,8 +59,12 @@ def _parts(cell: str) -> re.Match[str] | None:
 def looks_like_number(cell: str) -> bool:
     if _PLAIN.fullmatch(cell):
         return True
-    match = _parts(cell)
+    match = _parts(cell) if cell and not cell[0].isalpha() and ":" not in cell else None
     return bool(match and any(form.fullmatch(match["digits"]) for form in _WELL_FORMED.values()))
+
+
+def holds_numbers(cells: Cells, name: str) -> bool:
+    return any(map(looks_like_number, cells.head(name)))
 
 
 def _own_mark(match: re.Match[str]) -> str | None:
@@ -106,37 +115,64 @@ def _spelled(cells: Cells, name: str, mark: str | None) -> Numbers:
     """Each distinct cell is read once: the plain ones by Arrow, and the rest one by one."""
     encoded = pc.dictionary_encode(pc.fill_null(cells.columns[name], "")).combine_chunks()
     codes, distinct = np.asarray(encoded.indices), pc.utf8_trim_whitespace(encoded.dictionary)
-    mark = mark or _vote(cell.as_py() for cell in distinct)
+    mark = mark or _vote(cell.as_py() for cell in distinct) or _fixed_decimals(cells, name, distinct)
     is_plain = pc.match_substring_regex(distinct, rf"^-?\d{{1,30}}{f'([{mark}][0-9]+)?' if mark else ''}$")
     values = np.array(
         pc.cast(pc.replace_substring(pc.if_else(is_plain, distinct, None), ",", "."), "float64")
     )
     texts = np.full(len(distinct), "", dtype=object)
-    first = next(filter(None, map(_parts, distinct[:_HEAD].to_pylist())), None)
-    unit = first["unit"] if first else None
     others = np.flatnonzero(~np.asarray(is_plain))
-    for position, cell in zip(others, distinct.take(others).to_pylist(), strict=True):
-        match = _parts(cell)
-        if match and match["unit"] in (None, unit):
+    spelled = distinct.take(others).to_pylist()
+    matches = list(map(_parts, spelled))
+    first = (m for m in map(_parts, distinct[:_HEAD].to_pylist()) if m and m["digits"].strip("0.,"))
+    unit, factors = _one_unit(next((m["unit"] for m in first), None), {m["unit"] for m in matches if m})
+    if None not in factors:  # among several units, a number without one could be in any
+        for position in np.flatnonzero(np.nan_to_num(values)):
+            values[position], texts[position] = np.nan, f"{distinct[position].as_py()} with no unit"
+    for position, cell, match in zip(others, spelled, matches, strict=True):
+        if match and match["unit"] in factors:
             own = _own_mark(match) or mark
             if own is None and _EITHER.fullmatch(match["digits"]):
                 own = _settle(cells, name, int(np.argmax(codes == position)), match["digits"])
-            values[position] = _value(match, own or ".")
+            values[position] = _value(match, own or ".") * factors[match["unit"]]
         if not np.isfinite(values[position]) and cell.lower() not in _BLANKS:
             values[position], texts[position] = np.nan, shorten(cell)
     rows = np.flatnonzero((texts != "")[codes])
     return Numbers(values[codes], rows, texts[codes[rows]], unit)
 
 
+def _fixed_decimals(cells: Cells, name: str, distinct: Any) -> str | None:
+    """Between semicolons, a comma in every number is a decimal mark. A thousands mark would be in some."""
+    numbers = [cell for cell in distinct.to_pylist() if looks_like_number(cell) and cell != "0"]
+    if not cells.has_semicolons or len(numbers) < 4 or not all("," in cell for cell in numbers):
+        return None
+    cells.notes.append(
+        f'{cells.where}: the comma of "{numbers[0]}" in "{name}" is taken as a decimal mark. '
+        'If it marks thousands, set decimal = ".".'
+    )
+    return ","
+
+
+def _one_unit(first: str | None, written: set[str | None]) -> tuple[str | None, dict[str | None, float]]:
+    """The column's unit, and the factor for each that its cells may have, as in "990 kW" and "1.08 MW"."""
+    if first and (base := conversion(first)) and not base.offset and not base.currencies:
+        kin = {unit: found for unit in written if unit and (found := conversion(unit, base.quantity))}
+        if len(kin) > 1 and not any(found.offset or found.currencies for found in kin.values()):
+            # A program that scales each cell writes mW for a milliwatt.
+            return own_unit(base.quantity), {
+                unit: found.factor * (1e-9 if unit in ("mW", "mWh") else 1) for unit, found in kin.items()
+            }
+    return first, {None: 1.0, first: 1.0}
+
+
 def _settle(cells: Cells, name: str, row: int, digits: str) -> str:
     if "." in digits and cells.point_is_decimal:
         return "."
     whole = re.sub(r"\D", "", digits)
-    raise cells.fault(
-        row,
-        f'"{digits}" in "{name}" may be {whole} or {int(whole) / 1000}, '
-        "and no other number shows the decimal "
-        'mark. Set decimal = "." or "," (--decimal for hptwin read).',
+    raise DecimalMarkError(
+        f'{cells.where}: line {cells.lines[row]}: "{digits}" in "{name}" may be {whole} or '
+        f"{int(whole) / 1000}, and no other number shows the decimal mark. "
+        'Set decimal = "." or "," (--decimal).'
     )
 
 

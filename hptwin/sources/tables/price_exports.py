@@ -21,9 +21,7 @@ def choose_zone(found: Iterable[str], wanted: str | None, where: str) -> str | N
     """The bidding zone to read, among those that a table holds."""
     zones = sorted(set(found) - {""})
     if wanted is None and len(zones) > 1:
-        raise InputError(
-            f"{where}: holds prices for {', '.join(zones)}. Choose one with zone (--zone for hptwin read)."
-        )
+        raise InputError(f"{where}: holds prices for {', '.join(zones)}. Choose one with zone (--zone).")
     if wanted is not None and zones and zone_name(wanted) not in zones:
         raise InputError(
             f"{where}: has no prices for {wanted}, only for {', '.join(zones)}. Correct the zone."

@@ -11,12 +11,13 @@ from hptwin.errors import InputError
 from hptwin.plant.data.sources import Layout
 from hptwin.sources.limits import refuse_cells
 from hptwin.sources.names import fold
-from hptwin.sources.table import PRICE, Table, empty_table, gather, rejections, utc_index, when
+from hptwin.sources.table import PRICE, Table, empty_table, gather, micros, rejections, utc_index, when
 from hptwin.sources.tables.cells import Cells
-from hptwin.sources.tables.local_time import check_not_local, to_utc
+from hptwin.sources.tables.local_time import in_utc
 from hptwin.sources.tables.numbers import file_mark, read_numbers
 from hptwin.sources.tables.price_exports import take_prices
-from hptwin.sources.tables.stamps import Stamps
+from hptwin.sources.tables.publishers import apply_conventions
+from hptwin.sources.tables.reshape import by_time_column, hours_down
 from hptwin.sources.tables.tags import Tags, take_quality, take_tags
 from hptwin.sources.tables.time_column import take_time
 
@@ -30,7 +31,17 @@ def to_table(cells: Cells, layout: Layout, default_zone: str | None) -> Table:
     """`default_zone` is for stamps whose zone neither the file nor the layout gives."""
     if not len(cells.lines):
         return empty_table()
-    stamps, named_end = take_time(cells, layout)
+    layout = hours_down(cells, apply_conventions(cells, layout))
+    blocks = by_time_column(cells, layout)
+    if len(blocks) == 1:
+        return _one_table(blocks[0], layout, default_zone)
+    tables = [_one_table(block, layout, default_zone) for block in blocks]
+    whole = _together(tables, cells.where)
+    return replace(whole, frame=pd.concat([table.frame for table in tables], axis=1, sort=True))
+
+
+def _one_table(cells: Cells, layout: Layout, default_zone: str | None) -> Table:
+    stamps = take_time(cells, layout)
     prices = take_prices(cells, layout)
     if prices is not None:
         cells.keep(prices)
@@ -39,7 +50,8 @@ def to_table(cells: Cells, layout: Layout, default_zone: str | None) -> Table:
     values, faults = _numbers(cells, layout, take_quality(cells, layout))
     if tags is None:
         _reject_dead_rows(values, faults)
-    utc = _instants(cells, stamps, tags, values, layout.timezone, default_zone)
+    series = tags.codes if tags else np.zeros(len(stamps.clock), dtype=int)
+    utc, assumed_zone = in_utc(cells, stamps, series, values, layout.timezone, default_zone)
     parts = [
         _part(utc, rows, values, faults, names, layout, cells.where)
         for rows, names in _series(tags, values, utc)
@@ -47,14 +59,19 @@ def to_table(cells: Cells, layout: Layout, default_zone: str | None) -> Table:
     refuse_cells(sum(len(part.frame) for part in parts) if tags else 0, len(parts), cells.where)
     frames = [part.frame for part in parts] or [empty_table().frame]
     frame = frames[0] if len(frames) == 1 else pd.concat(frames, axis=1, sort=True)
-    at_end = layout.stamp == "end" or layout.stamp is None and _says_end(cells, frame, named_end, layout)
+    at_end = stamps.side != "start" and (
+        layout.stamp == "end"
+        or layout.stamp is None
+        and _says_end(cells, frame, stamps.side == "end", layout)
+    )
     return Table(
         _priced(frame, parts[0].rejected) if prices is not None else frame,
-        tuple(cells.warnings),
+        tuple(dict.fromkeys([*cells.warnings, *(text for part in parts for text in part.warnings)])),
         tuple(cells.notes),
         gather([part.rejected for part in parts]),
         {name: unit for name, unit in cells.units.items() if name in frame},
         at_end,
+        assumed_zone,
     )
 
 
@@ -124,33 +141,6 @@ def _reject_dead_rows(values: dict[str, np.ndarray], faults: Faults) -> None:
         )
 
 
-def _instants(
-    cells: Cells,
-    stamps: Stamps,
-    tags: Tags | None,
-    values: dict[str, np.ndarray],
-    zone: str | None,
-    default_zone: str | None,
-) -> np.ndarray:
-    offset = stamps.offset
-    if cells.utc_offset_s is not None:
-        offset = np.where(np.isnan(offset), cells.utc_offset_s, offset)
-    utc, naive = stamps.clock - np.nan_to_num(offset).astype("m8[s]"), np.isnan(offset)
-    if not naive.any():
-        return utc
-    series = tags.codes if tags else np.zeros(len(utc), dtype=int)
-    clock = np.where(naive, stamps.clock, np.datetime64("NaT", "us"))
-    if not (zone := cells.timezone or zone):
-        if zone := default_zone:
-            cells.notes.append(f"{cells.where}: the stamps name no time zone, so they are taken as {zone}.")
-        else:
-            check_not_local(cells, clock, series)
-    local = to_utc(
-        cells, clock, zone or "UTC", series, lambda rows: np.array([v[rows] for v in values.values()]).T
-    )
-    return np.where(naive, local, utc)
-
-
 def _series(
     tags: Tags | None, values: dict[str, np.ndarray], utc: np.ndarray
 ) -> list[tuple[np.ndarray | None, dict[str, str]]]:
@@ -200,22 +190,40 @@ def _in_order(table: Table, layout: Layout, where: str, *, strict: bool = True) 
         return replace(table, frame=frame)
     repeated = frame.index.duplicated(keep=False)
     groups = frame[repeated].groupby(level=0)
+    if strict and repeated.mean() > 0.9 and _at_midnight(frame.index) and layout.duplicates != "missing":
+        warning = (
+            f'{where}: many rows share a date, and duplicates = "{layout.duplicates}" makes one of them.'
+        )
+        table = replace(table, warnings=(warning,))
     if layout.duplicates != "missing":
         merged, rejected = groups.agg(layout.duplicates), table.rejected
     else:
         low, high = groups.min(), groups.max()
         clash = (high - low) > 1e-6 * high.abs()  # a copy may have been saved with fewer digits
-        if strict and clash.any(axis=1).sum() > max(2, 0.5 * frame.index.nunique()):
+        clashing = frame.index.isin(clash.index[clash.any(axis=1)])
+        if strict and clashing.sum() > max(5, 0.6 * len(frame)):
             raise InputError(
                 f"{where}: most times come more than once with different values, "
-                f"first {when(clash.any(axis=1).idxmax())}. "
-                "If a column says which series a row belongs to, "
-                "set tag_column (--tag-column for hptwin read). "
-                'If the stamps have lost their seconds, set duplicates = "mean" (--duplicates).'
+                f"first {when(clash.any(axis=1).idxmax())}. {_why_repeated(frame.index)}"
             )
         merged = groups.first().mask(clash)
         rejected = gather([table.rejected, *(rejections(clash.index[clash[n]], n, _CONFLICT) for n in clash)])
     return replace(table, frame=pd.concat([frame[~repeated], merged]).sort_index(), rejected=rejected)
+
+
+def _at_midnight(index: pd.Index) -> bool:
+    """Whether the stamps are a day or more apart, as dates with no time of day are."""
+    return bool((np.diff(micros(index.unique())) >= 23 * 3600e6).all())
+
+
+def _why_repeated(index: pd.Index) -> str:
+    """Means are advised only where rows a minute apart show that the seconds are missing."""
+    series = "If a column says which series a row belongs to, set tag_column (--tag-column)."
+    if _at_midnight(index):
+        return f"No column could be read as the time of day: write it as 13:00, or number the hours. {series}"
+    if np.median(np.diff(micros(index.unique()))) == 60e6:
+        return f'{series} If the stamps have lost their seconds, set duplicates = "mean" (--duplicates).'
+    return f"{series} If the stamps have lost their minutes, or AM and PM, export the file again."
 
 
 def join(tables: Sequence[Table], layout: Layout, where: str) -> Table:
@@ -223,18 +231,24 @@ def join(tables: Sequence[Table], layout: Layout, where: str) -> Table:
     filled = [table for table in tables if len(table.frame.columns)]
     if len(filled) < 2:
         return filled[0] if filled else empty_table()
+    whole = replace(_together(filled, where), frame=pd.concat([table.frame for table in filled]))
+    return _in_order(whole, layout, where, strict=False)
+
+
+def _together(tables: Sequence[Table], where: str) -> Table:
+    """All that several tables say of themselves, with no rows."""
     units: dict[str, str] = {}
-    for name, unit in (item for table in filled for item in table.units.items()):
+    for name, unit in (item for table in tables for item in table.units.items()):
         if units.setdefault(name, unit) != unit:
             raise InputError(f'{where}: "{name}" is in both {units[name]} and {unit}. Export it in one unit.')
-    if len({table.stamped_at_end for table in filled}) > 1:
+    if len({table.stamped_at_end for table in tables}) > 1:
         raise InputError(f"{where}: some parts are stamped at the start and some at the end. Set stamp.")
-    whole = Table(
-        pd.concat([table.frame for table in filled]),
-        tuple(dict.fromkeys(text for table in filled for text in table.warnings)),
-        tuple(dict.fromkeys(text for table in filled for text in table.notes)),
-        gather([table.rejected for table in filled]),
+    return Table(
+        empty_table().frame,
+        tuple(dict.fromkeys(text for table in tables for text in table.warnings)),
+        tuple(dict.fromkeys(text for table in tables for text in table.notes)),
+        gather([table.rejected for table in tables]),
         units,
-        filled[0].stamped_at_end,
+        tables[0].stamped_at_end,
+        next(filter(None, (table.assumed_zone for table in tables)), None),
     )
-    return _in_order(whole, layout, where, strict=False)

@@ -1,8 +1,8 @@
 """Time stamps, however they are spelled, as clock readings and the offsets written beside them."""
 
 import re
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ _DATE = (
 _STAMP = rf"^[\s']*(?:{_WORD},? )??(?P<date>{_DATE}|(?:19|20)\d{{6}})(?P<clock>(?:[\sTt_,.:Zz+].*)?)$"
 _IS_STAMP = re.compile(rf"(?:{_WORD},? )?(?:{_DATE})(?:$|[\sTt_,.:Zz+])|(?:19|20)\d{{6}}[T _]\d")
 _RANGE_END = rf"\s+(?:-|–|to)\s+(?:{_DATE}).*$"
+_HOUR_RANGE = r"(?:[\sT_,.])(\d\d?)([:.]\d\d)?(?::00)?\s?[-–]\s?(\d\d?)([:.]\d\d)?(?::00)?\s*$"
 _CLOCK = re.compile(
     r"(?:(?P<h>\d\d?)(?:[:.h]?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d)(?:[.,:](?P<f>\d+))?)?)?)?\s*(?:(?P<half>[ap])\.?m\.?)?"
     r"(?:\s+[-–]\s+\d\d?(?::\d\d){0,2})?\s*\(?(?P<zone>[a-z]{1,4})?\s*(?:(?P<sign>[-+−])(?P<oh>\d\d?):?(?P<om>\d\d)?)?\)?"
@@ -42,26 +43,55 @@ class Stamps:
     clock: np.ndarray
     #: Seconds east of UTC, or NaN where the stamp does not say.
     offset: np.ndarray
+    #: The part of `clock` that is time gone by since midnight, which a clock change does not affect.
+    elapsed: np.ndarray | None = None
+    #: Which edge of their intervals the file shows the stamps to be.
+    side: Literal["start", "end"] | None = None
 
     def __getitem__(self, rows: np.ndarray) -> "Stamps":
-        return Stamps(self.clock[rows], self.offset[rows])
+        elapsed = None if self.elapsed is None else self.elapsed[rows]
+        return Stamps(self.clock[rows], self.offset[rows], elapsed, self.side)
+
+    def after(self, seconds: np.ndarray) -> "Stamps":
+        return replace(self, clock=self.clock + np.round(seconds * 1e6).astype("m8[us]"))
 
 
 def looks_like_stamp(cell: str) -> bool:
     return bool(_IS_STAMP.match(cell.strip(" '")))
 
 
-def read_stamps(cells: Cells, name: str, date_order: str | None) -> Stamps:
+def read_stamps(cells: Cells, name: str, date_order: str | None, *, within_day: bool = False) -> Stamps:
+    """`within_day` says that another column holds the time of day."""
     column = cells.columns[name]
     if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
         stamps = _typed(column)
     elif is_text(column) and any(map(looks_like_stamp, pc.drop_null(column[:500]).to_pylist())):
-        stamps = _iso(column) or _spelled(cells, name, date_order)
+        column = _without_range_ends(column)
+        stamps = _iso(column) or _spelled(cells, name, column, date_order, within_day)
         stamps = Stamps(undo_swap(cells, name, stamps.clock), stamps.offset)
     else:
-        stamps = _counted(read_numbers(cells, name, None, ".").values)
+        stamps = counted(read_numbers(cells, name, None, ".").values)
     plausible = (stamps.clock >= np.datetime64("1900")) & (stamps.clock < np.datetime64("2200"))
     return Stamps(np.where(plausible, stamps.clock, NAT), stamps.offset)
+
+
+def _without_range_ends(column: Any) -> Any:
+    """Of "05-06" only the start. The end of a range moves with its start, and an offset from UTC does not."""
+    head = [" ".join(cell.split()) for cell in pc.drop_null(column[:500]).to_pylist()]
+    if any(re.search(_RANGE_END, cell) for cell in head):
+        return pc.replace_substring_regex(column, _RANGE_END, "")
+    found = [
+        match
+        for cell in head
+        if "-" in cell[9:] or "–" in cell
+        if (match := re.search(_HOUR_RANGE, cell[6:]))
+    ]
+    minutes = {tuple(60 * int(m[k]) + int((m[k + 1] or ":0")[1:]) for k in (1, 3)) for m in found}
+    spans, ends = {(end - start) % 1440 for start, end in minutes}, {end for _, end in minutes}
+    if len(spans) < len(ends) or len(minutes) == 1 and not found[0][2]:
+        end = r"([\s\x{a0}T_,.]\d\d?(?:[:.]\d\d){0,2})[\s\x{a0}]?[-–][\s\x{a0}]?\d\d?(?:[:.]\d\d){0,2}\s*$"
+        return pc.replace_substring_regex(column, end, r"\1")
+    return column
 
 
 def _typed(column: Any) -> Stamps:
@@ -80,21 +110,18 @@ def _iso(column: Any) -> Stamps | None:
     return None
 
 
-def _spelled(cells: Cells, name: str, date_order: str | None) -> Stamps:
+def _spelled(cells: Cells, name: str, column: Any, date_order: str | None, within_day: bool) -> Stamps:
     """Dates and times of day repeat, so each distinct one is read once."""
-    column = pc.fill_null(cells.columns[name], "")
-    if any(re.search(_RANGE_END, cell) for cell in column[:500].to_pylist()):
-        column = pc.replace_substring_regex(column, _RANGE_END, "")
-    parts = pc.extract_regex(column, _STAMP)
+    parts = pc.extract_regex(pc.fill_null(column, ""), _STAMP)
     clock_codes, clocks = distinct(pc.struct_field(parts, "clock"))
-    seconds, offsets = np.array([_time_of_day(text) for text in clocks]).T
+    seconds, offsets = np.array([time_of_day(text) for text in clocks]).T
     date_codes, dates = distinct(pc.struct_field(parts, "date"))
-    days = read_dates(cells, name, dates, date_codes, date_order, within_day=len(set(clocks) - {""}) > 1)
-    since_midnight = np.round(seconds * 1e6).astype("m8[us]")
-    return Stamps(days[date_codes] + since_midnight[clock_codes], offsets[clock_codes])
+    within_day = within_day or len(set(clocks) - {""}) > 1
+    days = read_dates(cells, name, dates, date_codes, date_order, within_day=within_day)
+    return Stamps(days[date_codes], offsets[clock_codes]).after(seconds[clock_codes])
 
 
-def _time_of_day(text: str) -> tuple[float, float]:
+def time_of_day(text: str) -> tuple[float, float]:
     """Seconds since midnight, and the offset from UTC."""
     match = _CLOCK.fullmatch(re.sub(r"^[\st_,.:]*(kl\.?|at)?\s*", "", " ".join(text.lower().split())))
     if not match or match["zone"] and match["zone"] not in _ZONES:
@@ -110,7 +137,7 @@ def _time_of_day(text: str) -> tuple[float, float]:
     return seconds if valid else np.nan, offset
 
 
-def _counted(values: np.ndarray) -> Stamps:
+def counted(values: np.ndarray) -> Stamps:
     """Numbers as times. For the years 1980 to 2100, each way to count has a range of its own."""
     known = values[~np.isnan(values)]
     typical, local = np.median(known) if len(known) else 0, np.full(len(values), np.nan)

@@ -1,26 +1,32 @@
 """Long tables, with one row for each tag and time, and the quality flags beside values."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
+import pandas as pd
 
 from hptwin.errors import InputError
 from hptwin.plant.data.sources import Layout
-from hptwin.sources.names import first_of, fold, tidy
+from hptwin.plant.data.units import conversion
+from hptwin.sources.names import first_of, fold, is_identifier, tidy
 from hptwin.sources.tables.cells import Cells
-from hptwin.sources.tables.numbers import looks_like_number
+from hptwin.sources.tables.numbers import holds_numbers, looks_like_number
 
-_TAGS = (
+TAG_NAMES = (
     "varname", "tagname", "tagpath", "tag", "tagid", "path", "field", "parameterid", "pointname", "point",
     "sensor", "sensorid", "signal", "variable", "parameter", "metric", "entityid", "name", "locationid",
 )  # fmt: skip
 _VALUES = ("varvalue", "value", "floatvalue", "val", "værdi", "wert", "state")
+_UNITS = ("unit", "units", "uom", "unitsabbreviation", "enhed", "enhet", "einheit", "eenheid", "unité")
 _QUALITIES = ("validity", "dataintegrity", "quality", "qualitycode", "good", "kvalitet", "qualität")
 #: InfluxDB's own columns, which do not tell series apart.
 _INFLUX = ("result", "table", "column1")
-_GOOD = re.compile(r"good.*|ok|true|valid|god|gut|192|216")
-_BAD = re.compile(r"bad.*|uncertain.*|false|invalid|error|fault|questionable|stale")
+#: Niagara lists a value's states in braces. An alarm or an override leaves it valid.
+_GOOD = re.compile(r"good.*|ok|true|valid|god|gut|192|216|\{((ok|alarm|unackedalarm|overridden)[, ]*)+\}.*")
+_BAD = re.compile(r"bad.*|uncertain.*|false|invalid|error|fault|questionable|stale|\{.*\}.*")
 
 
 @dataclass(frozen=True)
@@ -33,64 +39,92 @@ class Tags:
 def take_tags(cells: Cells, layout: Layout, clock: np.ndarray) -> Tags | None:
     """If the table is long, remove all but its columns of values and qualities, and give each row's tag."""
     value = cells.find(layout.value_column) if layout.value_column else first_of(cells.columns, _VALUES)
-    tag = cells.find(layout.tag_column) if layout.tag_column else first_of(cells.columns, _TAGS)
-    if not layout.tag_column and not (tag and (value or fold(tag) == "locationid")):
-        tag = _separating_column(cells, clock)
-    if tag is None:
-        return None
-    tags = _read(cells, tag)
-    if fold(tag) == "field":  # an InfluxDB series is its field, its measurement and its own tags
-        for other in [
-            name for name in cells.columns if name not in (tag, value) and fold(name) not in _INFLUX
-        ]:
-            tags = _refine(tags, _read(cells, other))
-    if unit := first_of(cells.columns, ("unit", "units", "enhed", "uom", "unitsabbreviation")):
-        _declare_units(cells, tags, unit)
-    del cells.columns[tag]
-    if value:
-        wanted = {value, _quality_column(cells, layout), first_of(cells.columns, ["intvalue"])}
+    unit, quality = first_of(cells.columns, _UNITS), _quality_column(cells, layout)
+    if unit and (holds_numbers(cells, unit) or not any(map(conversion, cells.labels(unit)[1]))) and not value:
+        unit = None  # a machine, not a unit of measure
+    keys = [cells.find(name) for name in layout.tag_columns] or _keys(cells, clock, value, {unit, quality})
+    tags = reduce(_refine, (_read(cells, name) for name in keys)) if keys else None
+    if (
+        tags and fold(keys[-1]) == "field"
+    ):  # an InfluxDB series is its field, its measurement and its own tags
+        for other in cells.columns:
+            if other not in (*keys, value) and fold(other) not in _INFLUX:
+                finer = _refine(_read(cells, other), tags)
+                tags = finer if len(finer.names) > len(tags.names) else tags
+    for name in [n for n in cells.columns if n in keys or keys and is_identifier(n) and n != value]:
+        del cells.columns[name]
+    if unit and unit not in keys:
+        tags = _with_units(cells, tags, unit, value)
+    if tags and value:
+        wanted = {value, quality, first_of(cells.columns, ["intvalue"])}
         cells.columns = {name: column for name, column in cells.columns.items() if name in wanted}
     return tags
 
 
+def _keys(cells: Cells, clock: np.ndarray, value: str | None, others: set[str | None]) -> list[str]:
+    """The columns that name a row's series: one named as tags are, and those that tell rows apart."""
+    tag = first_of(cells.columns, TAG_NAMES)
+    keys = [tag] if tag and (value or fold(tag) == "locationid") else []
+    if keys and fold(tag) == "field" or (clock[1:] > clock[:-1]).all():
+        return keys
+    rows = np.flatnonzero(np.isin(clock, np.unique(clock[:200])))[:20_000]
+    sample = pd.DataFrame({"": clock[rows]} | {name: _taken(cells, name, rows) for name in keys})
+    if _distinct(sample) >= 0.7 * len(rows):
+        return keys
+    options = {name: _taken(cells, name, rows) for name in cells.columns if name not in {value, *others}}
+    words = [name for name, cell in options.items() if not any(map(looks_like_number, set(cell)))]
+    for name in [*words, *filter(is_identifier, options)]:  # words make the better names
+        if _distinct(finer := sample.assign(**{name: options[name]})) > 1.4 * _distinct(sample):
+            sample = finer
+    return [name for name in cells.columns if name in sample]
+
+
+def _taken(cells: Cells, name: str, rows: np.ndarray) -> list[str]:
+    return [str(cell).strip() for cell in cells.columns[name].take(rows).to_pylist()]
+
+
+def _distinct(sample: pd.DataFrame) -> int:
+    return int((~sample.duplicated()).sum())
+
+
 def _read(cells: Cells, name: str) -> Tags:
     codes, labels = cells.labels(name)
-    tidied = [tidy(label) for label in labels]
-    positions = {label: k for k, label in enumerate(dict.fromkeys(tidied))}
-    return Tags(np.array([positions[label] for label in tidied], dtype=int)[codes], list(positions))
+    return _merged(codes, [tidy(label) for label in labels])
+
+
+def _merged(codes: np.ndarray, names: list[str]) -> Tags:
+    positions = {name: k for k, name in enumerate(dict.fromkeys(names))}
+    return Tags(np.array([positions[name] for name in names], dtype=int)[codes], list(positions))
 
 
 def _refine(tags: Tags, other: Tags) -> Tags:
-    pairs, codes = np.unique(tags.codes * len(other.names) + other.codes, return_inverse=True)
-    if len(pairs) == len(tags.names):
-        return tags
     width = len(other.names)
-    return Tags(codes, [f"{other.names[pair % width]}.{tags.names[pair // width]}" for pair in pairs])
+    pairs, codes = np.unique(tags.codes * width + other.codes, return_inverse=True)
+    return Tags(codes, [f"{tags.names[pair // width]}.{other.names[pair % width]}" for pair in pairs])
 
 
-def _declare_units(cells: Cells, tags: Tags, name: str) -> None:
+def _with_units(cells: Cells, tags: Tags | None, name: str, value: str | None) -> Tags | None:
+    """Take the column of units. A tag that comes in several gives a series for each, such as "gas (kwh)"."""
     codes, labels = cells.labels(name)
-    for pair in np.unique(tags.codes * len(labels) + codes):
-        tag, unit = tags.names[pair // len(labels)], labels[pair % len(labels)]
-        if unit and cells.units.setdefault(tag, unit) != unit:
-            raise InputError(
-                f'{cells.where}: "{tag}" is in both {cells.units[tag]} and {unit}. Export it in one.'
-            )
     del cells.columns[name]
-
-
-def _separating_column(cells: Cells, clock: np.ndarray) -> str | None:
-    """Where most times repeat, the column of words that tells their rows apart."""
-    head = clock[:5000].astype(int)
-    times = len(np.unique(head))
-    for name, column in cells.columns.items() if times < 0.7 * len(head) else ():
-        words = [str(cell) for cell in column[:5000].to_pylist()]
-        if (
-            not any(map(looks_like_number, set(words)))
-            and len(set(zip(head, words, strict=True))) > 1.4 * times
-        ):
-            return name
-    return None
+    numeric = (
+        [value] if value else [n for n in cells.columns if holds_numbers(cells, n) and not is_identifier(n)]
+    )
+    if tags is None and (len(numeric) != 1 or len(set(labels) - {""}) < 2):
+        if len(numeric) == 1 and any(labels):
+            cells.units[numeric[0]] = max(labels)
+        return None
+    if tags is None:
+        tags = Tags(np.zeros(len(codes), dtype=int), numeric)
+        cells.columns = {
+            n: c for n, c in cells.columns.items() if n in numeric or not holds_numbers(cells, n)
+        }
+    pairs, rows = np.unique(tags.codes * len(labels) + codes, return_inverse=True)
+    found = [(tags.names[pair // len(labels)], labels[pair % len(labels)]) for pair in pairs]
+    counts = Counter(tag for tag, unit in set(found) if unit)
+    names = [tidy(f"{tag} ({unit})") if counts[tag] > 1 and unit else tag for tag, unit in found]
+    cells.units |= {new: unit for new, (_, unit) in zip(names, found, strict=True) if unit}
+    return _merged(rows, names)
 
 
 def _quality_column(cells: Cells, layout: Layout) -> str | None:
@@ -105,7 +139,9 @@ def _quality_column(cells: Cells, layout: Layout) -> str | None:
 def _is_flags(cells: Cells, name: str, layout: Layout) -> bool:
     """A "status" may also be a machine's state, so it counts only if it speaks of good and bad."""
     words = [label.lower() for label in cells.labels(name)[1]]
-    return bool(layout.good_quality) or any(re.fullmatch(r"good.*|bad.*|ok|192", word) for word in words)
+    return bool(layout.good_quality) or any(
+        re.fullmatch(r"good.*|bad.*|ok|192|\{(ok|fault|down|stale).*", word) for word in words
+    )
 
 
 def take_quality(cells: Cells, layout: Layout) -> dict[str, np.ndarray]:
@@ -138,6 +174,6 @@ def _bad_rows(cells: Cells, name: str, layout: Layout) -> np.ndarray:
     ):
         raise InputError(
             f'{cells.where}: "{name}" holds {", ".join(labels[:5])}, and systems differ on which means good. '
-            "Set good_quality, such as good_quality = [0] (--good-quality for hptwin read)."
+            "Set good_quality, such as good_quality = [0] (--good-quality)."
         )
     return np.array([bool(word) and not _GOOD.fullmatch(word) for word in words], dtype=bool)[codes]
