@@ -8,24 +8,22 @@ import time
 from typing import Any
 
 import numpy as np
-from fmpy import extract, instantiate_fmu, read_model_description, simulate_fmu
+from fmpy import extract, read_model_description, simulate_fmu
 
 
 class Runner:
     def __init__(self, path: str, folder: str, fmi_type: str) -> None:
         self.folder, self.fmi_type = extract(path, folder), fmi_type
         self.description = read_model_description(self.folder, validate=False)
-        self.instance: Any = None
 
     def simulate(
         self, starts: dict[str, Any], inputs: np.ndarray, outputs: list[str], step: float
     ) -> np.ndarray:
-        """The outputs at the inputs' times. The FMU is instantiated again only after it has failed."""
-        instance, self.instance = self.instance, None
-        if instance is None:
-            instance = instantiate_fmu(self.folder, self.description, self.fmi_type)
-        else:
-            instance.reset()
+        """The outputs at the inputs' times.
+
+        Each simulation has a new instance. In many exported FMUs fmi2Reset fails, crashes, or keeps some of
+        the old state in silence, and the last cannot be told from a sound reset.
+        """
         result = simulate_fmu(
             self.folder,
             validate=False,
@@ -38,11 +36,9 @@ class Runner:
             input=inputs,
             output=outputs,
             model_description=self.description,
-            fmu_instance=instance,
         )
         if result["time"][-1] < inputs["time"][-1] - step:
             raise RuntimeError(f"it ended the simulation itself after {result['time'][-1]:g} s")
-        self.instance = instance
         return np.array([np.interp(inputs["time"], result["time"], result[name]) for name in outputs])
 
 
