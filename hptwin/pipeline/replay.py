@@ -25,6 +25,7 @@ from hptwin.reports.backfill.files import backfill_files, backfill_summary, nigh
 from hptwin.reports.night.summary import summarise
 from hptwin.results.replay import Replay
 from hptwin.scheduling.settlement import Settlement
+from hptwin.sources.archive import Archive, ReplayArchive
 from hptwin.sources.files import files_at
 from hptwin.sources.secrets import redact
 from hptwin.store.runs import BACKFILLS, Record, RunInfo, Store, open_store
@@ -51,6 +52,9 @@ def run_backfill(
     check_backfill(plant, start, end)
     store, line, replay = open_store(), _line(plant, start), Replay(plant, start, end)
     last: RunInfo | None = None
+    # A night is settled a day after its plan's end, when up to two more days of prices are published.
+    reach = min(_due(plant, end) + plant.schedule.horizon + DAY, pd.Timestamp.now("UTC")) + 2 * DAY
+    archive = ReplayArchive(store.archive, reach)
     with store.lock(plant.name, line):
         stored = {} if fresh else {info.at: info for info in store.runs(plant.name, line)}
         for day in pd.date_range(start, end).date:
@@ -59,7 +63,7 @@ def run_backfill(
             if info is None or info.summary["follows"] != (last.id if last else None):
                 try:
                     info = run(
-                        f"Night {day}", partial(_night, plant, day, line, last, store), reads=True
+                        f"Night {day}", partial(_night, plant, day, line, last, store, archive), reads=True
                     ).result()
                 except (StoreError, OSError):
                     raise  # no later night could be kept either
@@ -102,7 +106,9 @@ def _due(plant: Plant, day: date) -> pd.Timestamp:
     return local_instant(day, plant.schedule.run_at, plant.timezone)
 
 
-def _night(plant: Plant, day: date, line: str, last: RunInfo | None, store: Store) -> RunInfo:
+def _night(
+    plant: Plant, day: date, line: str, last: RunInfo | None, store: Store, archive: Archive
+) -> RunInfo:
     documents = store.load(last.id, files=False, frames=False).documents if last else {}
     previous = Settlement.from_dict(documents["settlement"]) if last else None
     night = plan_night(
@@ -112,7 +118,7 @@ def _night(plant: Plant, day: date, line: str, last: RunInfo | None, store: Stor
         calibrations=documents.get("calibrations"),
         sensors=last is None,
         split=False,
-        archive=store.archive,
+        archive=archive,
     )
     inputs, plan = night.decision.inputs, night.decision.plan
     review = review_plan(
@@ -123,7 +129,7 @@ def _night(plant: Plant, day: date, line: str, last: RunInfo | None, store: Stor
         until=_due(plant, day + DAY).ceil(inputs.step),
         known_at=min(inputs.index[-1] + inputs.step + DAY, pd.Timestamp.now("UTC")),
         previous=previous,
-        archive=store.archive,
+        archive=archive,
     )
     if review.measured_share < LEAST_MEASURED:
         raise InputError(

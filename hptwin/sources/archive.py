@@ -13,13 +13,18 @@ from hptwin.errors import HptwinError, InputError, SourceError
 from hptwin.plant.grid import DAY
 from hptwin.sources import clock
 from hptwin.sources.intervals import runs
+from hptwin.sources.secrets import say
 from hptwin.sources.table import Table, empty_table, gather, rejections
 
 #: A day with a hole is asked for in every run while it is this recent, and then this often.
 _PATIENCE = timedelta(days=14)
+#: A replay stops asking a source that has failed this often, as each failure may take minutes.
+_REPLAY_TRIES = 3
 _REJECTED = "rejected"
 #: Fetches the rows stamped from a start to before an end.
 Fetch = Callable[[pd.Timestamp, pd.Timestamp], Table]
+#: Brings a span of the archive up to date, as `refresh` does.
+Refresh = Callable[[pd.Timestamp, pd.Timestamp], tuple[Table, HptwinError | None]]
 
 
 class Archive(Protocol):
@@ -49,12 +54,45 @@ class MemoryArchive:
         return whole[(whole.index >= start) & (whole.index < end)]
 
 
+class ReplayArchive:
+    """An archive for many past nights. Each source is asked once, for all of them up to `end`."""
+
+    def __init__(self, archive: Archive, end: pd.Timestamp) -> None:
+        self.save, self.load, self.end = archive.save, archive.load, end
+        #: For each shelf, from when it has been fetched, and how each try failed.
+        self.fetched: dict[str, pd.Timestamp] = {}
+        self.failures: dict[str, list[HptwinError]] = {}
+
+    def refresh(
+        self, name: str, key: str, start: pd.Timestamp, end: pd.Timestamp, refresh: Refresh
+    ) -> tuple[Table, HptwinError | None]:
+        failures, known = self.failures.setdefault(key, []), self.fetched.get(key)
+        if known is not None and known <= start:
+            return empty_table(), None
+        if len(failures) >= _REPLAY_TRIES:
+            return empty_table(), failures[-1]
+        end = known or max(end, self.end)
+        say(f"Fetching what the store lacks of sources.{name}, {start:%Y-%m-%d} to {end:%Y-%m-%d}.")
+        remarks, failure = refresh(start, end)
+        if failure:
+            failures.append(failure)
+        else:
+            self.fetched[key] = start
+        return remarks, failure
+
+
 @dataclass(frozen=True)
 class Shelf:
     """One request's place in the archive. Units and the side of the stamps ride in the stored names."""
 
     archive: Archive
     key: str
+    #: Plants may ask one source for different units. Each sees only its own, and has its own ledger.
+    unit: str | None = None
+
+    @property
+    def ledger(self) -> str:
+        return f"{self.key}/days/{self.unit}" if self.unit else f"{self.key}/days"
 
     def put(self, table: Table, at: pd.Timestamp) -> None:
         """What a live run fetches counts as known at its `at`, so that a replay of it sees the same."""
@@ -67,17 +105,19 @@ class Shelf:
             self.archive.save(self.key, frame, min(at, clock.now()) if clock.is_live(at) else clock.now())
 
     def get(self, start: pd.Timestamp, end: pd.Timestamp, as_of: pd.Timestamp | None = None) -> Table:
-        return _unpack(self.archive.load(self.key, start, end, as_of))
+        return _unpack(self.archive.load(self.key, start, end, as_of), self.unit)
 
     def get_as_known(self, start: pd.Timestamp, end: pd.Timestamp, at: pd.Timestamp) -> Table:
         """The latest values. A replay prefers those that were known at its time, where some were."""
         latest = self.archive.load(self.key, start, end, None)
         if not clock.is_live(at) and len(known := self.archive.load(self.key, start, end, at)):
             latest = known.combine_first(latest)
-        return _unpack(latest)
+        return _unpack(latest, self.unit)
 
 
-def _unpack(stored: pd.DataFrame) -> Table:
+def _unpack(stored: pd.DataFrame, only: str | None) -> Table:
+    if only:
+        stored = stored[[label for label in stored if json.loads(str(label))[1] in (only, _REJECTED)]]
     stored = stored.dropna(axis=1, how="all")
     if stored.empty:
         return empty_table()
@@ -101,7 +141,7 @@ def _unpack(stored: pd.DataFrame) -> Table:
 
 @dataclass(frozen=True)
 class Policy:
-    #: The longest span to ask for at once, or None if the source always sends all that it has.
+    #: The longest span to ask for at once, or None if one request is to cover all that is missing.
     chunk: timedelta | None
     #: How long after a day's end its values may still arrive or be corrected.
     settles: timedelta = timedelta(hours=3)
@@ -134,17 +174,18 @@ def refresh(
         shelf.put(table, at)
         times = pd.DatetimeIndex(table.frame.dropna(how="all").index)
         newest = newest or (times[-1] if len(times) else None)
-        shelf.archive.save(f"{shelf.key}/days", _ledger(first, last, times, newest, policy), clock.now())
+        shelf.archive.save(shelf.ledger, _ledger(first, last, times, newest, policy), clock.now())
         remarks = replace(
             remarks,
             warnings=tuple(dict.fromkeys(remarks.warnings + table.warnings)),
             notes=tuple(dict.fromkeys(remarks.notes + table.notes)),
+            assumed_zone=table.assumed_zone or remarks.assumed_zone,
         )
     return remarks, None
 
 
 def _due(shelf: Shelf, days: pd.DatetimeIndex) -> np.ndarray:
-    stored = shelf.archive.load(f"{shelf.key}/days", days[0], days[-1] + DAY, None)
+    stored = shelf.archive.load(shelf.ledger, days[0], days[-1] + DAY, None)
     if stored.empty:
         return np.ones(len(days), dtype=bool)
     return ~(stored["rest_until"].reindex(days).to_numpy() > clock.now().timestamp())

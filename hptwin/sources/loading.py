@@ -11,7 +11,7 @@ from hptwin.plant.data.sources import AnySource, FileSource, Layout, WeatherServ
 from hptwin.plant.grid import DAY
 from hptwin.plant.plant import Plant
 from hptwin.sources import clock
-from hptwin.sources.archive import Archive, MemoryArchive, Shelf, refresh
+from hptwin.sources.archive import Archive, MemoryArchive, ReplayArchive, Shelf, refresh
 from hptwin.sources.files import load_files
 from hptwin.sources.names import find_name, matches
 from hptwin.sources.secrets import redact
@@ -129,13 +129,20 @@ def _through_archive(
     from hptwin.sources.services.connect import connect  # files need no network libraries
 
     source, connector = context.plant.sources[name], connect(context.plant, name, pick.columns)
-    shelf = Shelf(context.archive or MemoryArchive(), _key(source, pick.columns, context.plant.timezone))
+    archive = context.archive or MemoryArchive()
+    shelf = Shelf(archive, _key(source, pick.columns, context.plant.timezone), connector.unit)
 
     def fetch(first: pd.Timestamp, last: pd.Timestamp) -> Table:
         return pick(connector.fetch(first, last))
 
-    past = min(end, clock.now()) if isinstance(source, WeatherService) else end
-    fresh, failure = refresh(shelf, fetch, connector.policy, start, past, context.at, again=context.again)
+    def update(first: pd.Timestamp, last: pd.Timestamp) -> tuple[Table, HptwinError | None]:
+        past = min(last, clock.now()) if isinstance(source, WeatherService) else last
+        return refresh(shelf, fetch, connector.policy, first, past, context.at, again=context.again)
+
+    if isinstance(archive, ReplayArchive):
+        fresh, failure = archive.refresh(name, shelf.ledger, start, end, update)
+    else:
+        fresh, failure = update(start, end)
     kept = shelf.get_as_known(start, end + DAY, context.at)
     warnings = [f"sources.{name}: {text}" for text in fresh.warnings]
     if not context.layout(name).on_change:  # where a quiet tag has no rows
@@ -143,7 +150,12 @@ def _through_archive(
             f'sources.{name} no longer gives "{gone}". {suggest(gone, pick.offered)}'
             for gone in pick.lost(kept)
         ]
-    table = replace(kept, warnings=tuple(map(redact, warnings)), notes=tuple(map(redact, fresh.notes)))
+    table = replace(
+        kept,
+        warnings=tuple(map(redact, warnings)),
+        notes=tuple(map(redact, fresh.notes)),
+        assumed_zone=fresh.assumed_zone,
+    )
     loaded = Loaded(table, offered=tuple(map(redact, pick.offered)))
     if connector.forecast is not None:
         forecasts = replace(shelf, key=f"{shelf.key}/forecast")

@@ -4,6 +4,7 @@ import base64
 import logging
 import os
 import re
+import sys
 from collections.abc import Callable
 from urllib.parse import quote, quote_plus, unquote
 
@@ -50,6 +51,11 @@ def conceal(secret: str) -> None:
     for part in {*parts, *map(unquote, parts)} - {""}:
         encoded = (quote(part), quote(part, safe=""), quote_plus(part), repr(part)[1:-1])
         _known.update([part, *encoded, base64.b64encode(part.encode()).decode()])
+
+
+def say(text: str) -> None:
+    """Tell whoever waits what is going on."""
+    print(redact(text), file=sys.stderr, flush=True)
 
 
 def redact(text: str) -> str:

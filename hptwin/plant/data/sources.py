@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, fie
 
 from hptwin.plant.base import Duration, FilePath, Model, Timezone
 from hptwin.plant.data.secrets import Address, Fields, Secret, WebAddress
+from hptwin.plant.data.sql import split_query
 from hptwin.plant.data.zones import check_zone
 
 
@@ -128,9 +129,10 @@ class SqlSource(Layout, Remote):
             raise ValueError("needs either table or query. Give one of them.")
         if self.table and not self.time_column:
             raise ValueError('table needs time_column. Add it, such as time_column = "time".')
-        if self.query and not all(re.search(rf"(?<!:):{name}\b", self.query) for name in ("start", "end")):
+        query = split_query(self.query or "")[1]
+        if self.query and not all(re.search(rf"(?<![:\\]):{name}\b", query) for name in ("start", "end")):
             raise ValueError('query must use :start and :end, as in "WHERE time >= :start AND time < :end".')
-        if self.query and not re.match(r"(\s|--.*\n|\()*(select|with)\b", self.query, re.IGNORECASE):
+        if self.query and not re.match(r"[\s(]*(select|with)\b", query, re.IGNORECASE):
             raise ValueError("query must start with SELECT or WITH, as hptwin only reads.")
         return self
 

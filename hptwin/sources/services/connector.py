@@ -31,6 +31,8 @@ class Connector:
     policy: Policy
     #: Gives the current forecast, as far towards a time as it goes.
     forecast: Callable[[pd.Timestamp], Table] | None = None
+    #: The unit that it asks for, where that depends on the plant and not on the source's settings.
+    unit: str | None = None
 
 
 def read_answer(body: bytes, layout: Layout, timezone: str | None, where: str = ANSWER) -> Table:

@@ -1,6 +1,9 @@
 """A historian in any SQL database that SQLAlchemy speaks to. Values are bound, and nothing is committed."""
 
 import re
+import threading
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +12,14 @@ import sqlalchemy as sa
 
 from hptwin.errors import InputError, SourceError
 from hptwin.plant.data.sources import SqlSource
+from hptwin.plant.data.sql import split_query
 from hptwin.plant.grid import DAY
 from hptwin.sources import limits
 from hptwin.sources.archive import Policy
 from hptwin.sources.names import find_name, matches
 from hptwin.sources.secrets import reveal
 from hptwin.sources.services.connector import Connector, Need, time_parameter
-from hptwin.sources.services.patience import patiently
+from hptwin.sources.services.patience import retrying, within_timeout
 from hptwin.sources.table import Table
 from hptwin.sources.tables.cells import Cells, from_columns, stack
 from hptwin.sources.tables.series import to_table
@@ -28,14 +32,38 @@ _MISTAKES = re.compile(
     r"|not a database",
     re.IGNORECASE,
 )
+#: For each database, the queries that timed out and may still be running.
+_abandoned: dict[str, list[threading.Thread]] = {}
 
 
 def connect(source: SqlSource, need: Need) -> Connector:
     def fetch(start: pd.Timestamp, end: pd.Timestamp) -> Table:
-        cells = patiently(lambda: _query(source, need, start, end), source)
+        cells = retrying(partial(_try, source, need, start, end), source)
         return to_table(cells, source, need.timezone)
 
     return Connector(fetch, Policy(source.chunk))
+
+
+def _try(source: SqlSource, need: Need, start: pd.Timestamp, end: pd.Timestamp) -> Cells:
+    """A historian that is slow gets no second copy of a query: the first is cancelled, or waited for."""
+    running, opened = _abandoned.setdefault(repr(source.url), []), list[Any]()
+    for thread in running:
+        thread.join(source.timeout.total_seconds())
+        if thread.is_alive():
+            raise SourceError("a query that timed out is still running, so no other is sent")
+
+    def abandon(thread: threading.Thread) -> None:
+        running[:] = [*filter(threading.Thread.is_alive, running), thread]
+        threading.Thread(target=_cancel, args=(opened,), daemon=True).start()  # that may hang too
+
+    return within_timeout(partial(_query, source, need, start, end, opened), source, abandon)
+
+
+def _cancel(opened: list[Any]) -> None:
+    """Drivers offer this on the connection or on the cursor, under one of two names, or not at all."""
+    for handle in opened:
+        with suppress(Exception):
+            (getattr(handle, "interrupt", None) or handle.cancel)()
 
 
 def _engine(source: SqlSource) -> sa.Engine:
@@ -60,10 +88,15 @@ def _engine(source: SqlSource) -> sa.Engine:
         ) from None
 
 
-def _query(source: SqlSource, need: Need, start: pd.Timestamp, end: pd.Timestamp) -> Cells:
+def _query(source: SqlSource, need: Need, start: pd.Timestamp, end: pd.Timestamp, opened: list[Any]) -> Cells:
+    """`opened` gains the driver's own connection and cursors."""
     zone = source.timezone or need.timezone
     try:
         with _engine(source).connect() as connection:
+            opened.append(connection.connection.driver_connection)
+            sa.event.listen(
+                connection, "before_cursor_execute", lambda _, cursor, *rest: opened.append(cursor)
+            )
             _restrain(connection, source)
             statement = _statement(connection, source, need)
             result = connection.execute(statement, _bounds(source, zone, start, end))
@@ -110,8 +143,10 @@ def _statement(connection: sa.Connection, source: SqlSource, need: Need) -> sa.E
     start, end = (sa.bindparam(name, type_=kind) for name in ("start", "end"))
     tags: sa.BindParameter = sa.bindparam("tags", list(need.columns), expanding=True)
     if source.query:
-        return sa.text(source.query).bindparams(
-            start, end, *([tags] if re.search(r":tags\b", source.query) else [])
+        options, query = split_query(source.query)
+        text = f"{options}; {query}" if options and connection.dialect.name == "mssql" else query
+        return sa.text(text).bindparams(
+            start, end, *([tags] if re.search(r"(?<![:\\]):tags\b", query) else [])
         )
     schema, _, name = str(source.table).rpartition(".")
     known = [column["name"] for column in sa.inspect(connection).get_columns(name, schema or None)]
@@ -121,7 +156,11 @@ def _statement(connection: sa.Connection, source: SqlSource, need: Need) -> sa.E
     )
     if len(source.tag_columns) == 1:
         tag = sa.cast(sa.column(find_name(known, source.tag_columns[0], name)), sa.Unicode(400))
-        select = select.where(sa.func.lower(tag).in_([column.lower() for column in need.columns]))
+        if connection.dialect.name == "sqlite":  # its own lower() knows only A to Z
+            driver: Any = connection.connection.driver_connection
+            driver.create_function("lower", 1, lambda text: text and text.lower())
+        spellings = sorted({form for name in need.columns for form in (name, name.lower(), name.upper())})
+        select = select.where(sa.func.lower(tag).in_([sa.func.lower(form) for form in spellings]))
     return select.where(sa.column(time) >= start, sa.column(time) < end).order_by(sa.column(time))
 
 

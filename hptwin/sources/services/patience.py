@@ -11,6 +11,7 @@ from hptwin.errors import SourceError
 from hptwin.plant.base import format_duration
 from hptwin.plant.data.sources import Remote
 from hptwin.sources import clock
+from hptwin.sources.secrets import say
 from hptwin.sources.table import count
 
 T = TypeVar("T")
@@ -25,7 +26,11 @@ class BusyError(SourceError):
 
 
 def patiently(action: Callable[[], T], settings: Remote) -> T:
-    """Try `action` again after each `SourceError`. Any other error is final."""
+    """Try `action` again after each `SourceError` or time-out. Any other error is final."""
+    return retrying(lambda: within_timeout(action, settings), settings)
+
+
+def retrying(action: Callable[[], T], settings: Remote) -> T:
     most_s = settings.max_wait.total_seconds()
 
     def wait_s(state: RetryCallState) -> float:
@@ -40,16 +45,26 @@ def patiently(action: Callable[[], T], settings: Remote) -> T:
         )
         raise SourceError(f"{str(error).rstrip('.')} ({count(state.attempt_number, 'attempt')}).{asked}")
 
+    def show(state: RetryCallState) -> None:
+        error = state.outcome.exception() if state.outcome else None
+        say(
+            f"Waiting {wait_s(state):.0f} s before try {state.attempt_number + 1} of {settings.retries + 1}: "
+            f"{str(error).rstrip('.')}."
+        )
+
     return Retrying(
         retry=retry_if_exception_type(SourceError),
         wait=wait_s,
         stop=lambda state: state.attempt_number > settings.retries or wait_s(state) > most_s,
+        before_sleep=show,
         sleep=clock.sleep,
         retry_error_callback=give_up,
-    )(_within_timeout, action, settings)
+    )(action)
 
 
-def _within_timeout(action: Callable[[], T], settings: Remote) -> T:
+def within_timeout(
+    action: Callable[[], T], settings: Remote, abandon: Callable[[threading.Thread], None] | None = None
+) -> T:
     """A socket's own time-out restarts with each byte, and not every database driver has one."""
     outcome: Future[T] = Future()
 
@@ -65,6 +80,8 @@ def _within_timeout(action: Callable[[], T], settings: Remote) -> T:
     thread.start()
     thread.join(settings.timeout.total_seconds())
     if not outcome.done():
+        if abandon:
+            abandon(thread)
         raise SourceError(no_answer(settings))
     return outcome.result()
 

@@ -8,15 +8,15 @@ from typing import Any
 import pandas as pd
 import requests
 
-from hptwin.errors import InputError, SourceError
+from hptwin.errors import HptwinError, InputError, SourceError
 from hptwin.plant.data.sources import ENERGINET_AREAS, EnerginetSource, EntsoeSource, Layout
 from hptwin.plant.data.zones import ZONE_CODES
 from hptwin.plant.grid import DAY
 from hptwin.sources.archive import Policy
 from hptwin.sources.secrets import reveal
 from hptwin.sources.services.connector import ANSWER, Connector, Need, read_answer
-from hptwin.sources.services.patience import patiently
-from hptwin.sources.services.web import Answer, ask, checked, send
+from hptwin.sources.services.patience import BusyError, patiently
+from hptwin.sources.services.web import Answer, Refusal, ask, checked, send
 from hptwin.sources.table import DamagedError, NoDataError, Table, empty_table
 from hptwin.sources.tables.decoding import to_utf8
 from hptwin.sources.tables.entsoe_xml import read_prices
@@ -29,6 +29,8 @@ _SETTLES = DAY
 _ENTSOE_CHUNK, _ENTSOE_PAGE = timedelta(days=30), 100
 #: The market's first quarter-hour, where Energinet's hourly dataset ends and its successor begins.
 _QUARTERS_FROM = pd.Timestamp("2025-09-30T22:00Z")
+#: Energinet may read a request's times as Danish whatever it is told, and so up to this much earlier.
+_DANISH_LEAD = timedelta(hours=2)
 
 
 class _EntsoeSession(requests.Session):
@@ -44,11 +46,26 @@ class _EntsoeSession(requests.Session):
     def get(self, url: Any, **options: Any) -> requests.Response:
         params = {key: value for key, value in options["params"].items() if key != "securityToken"}
         headers = {"SECURITY_TOKEN": reveal(self.source.token)}
-        answer = send(self.source, reveal(self.source.url), params=params, headers=headers)
+        answer = send(
+            self.source, reveal(self.source.url), params=params, headers=headers, meaning=_entsoe_means
+        )
         response = requests.Response()
         response.status_code, response.encoding = 200, "utf-8"
         response._content = to_utf8(answer.body, "utf-8", ANSWER)[0]
         return response
+
+
+def _entsoe_means(refusal: Refusal) -> HptwinError | None:
+    """hptwin writes every parameter itself, so a 400 is the platform's own fault, or its word for no data."""
+    if refusal.status != 400:
+        return None
+    if "no matching data" in refusal.said.lower():
+        return NoDataError(refusal.text)
+    return SourceError(f"{refusal.text}. It does so in an outage")
+
+
+def _energinet_means(refusal: Refusal) -> HptwinError | None:
+    return BusyError(f"{refusal.text}. It limits requests", 60) if refusal.status == 429 else None
 
 
 def entsoe(source: EntsoeSource, need: Need) -> Connector:
@@ -56,16 +73,15 @@ def entsoe(source: EntsoeSource, need: Need) -> Connector:
     from entsoe.mappings import Area
 
     def read(answer: Answer) -> Table:
-        try:
-            return read_prices(answer.body, source.zone, ANSWER)
-        except NoDataError:
-            return empty_table()
+        return read_prices(answer.body, source.zone, ANSWER)
 
     def once(code: str, start: pd.Timestamp, end: pd.Timestamp) -> Table | None:
         client = EntsoeRawClient("in-a-header", session=_EntsoeSession(source), retry_count=1, retry_delay=0)
-        body = client.query_day_ahead_prices(Area(code), start, end).encode()
-        is_full = body.count(b"<TimeSeries") >= _ENTSOE_PAGE
-        return None if is_full else checked(read, Answer(body, {}, ""))
+        try:
+            body = client.query_day_ahead_prices(Area(code), start, end).encode()
+            return None if body.count(b"<TimeSeries") >= _ENTSOE_PAGE else checked(read, Answer(body, {}, ""))
+        except NoDataError:
+            return empty_table()
 
     def fetch(start: pd.Timestamp, end: pd.Timestamp) -> Table:
         code = ZONE_CODES.get(source.zone, source.zone)
@@ -81,8 +97,10 @@ def entsoe(source: EntsoeSource, need: Need) -> Connector:
 
 
 def energinet(source: EnerginetSource, need: Need) -> Connector:
+    currency = "DKK" if need.currency == "DKK" else "EUR"
+
     def dataset(name: str, time: str, price: str, start: pd.Timestamp, end: pd.Timestamp) -> Table:
-        layout = Layout(zone=source.zone, value_column=price + ("DKK" if need.currency == "DKK" else "EUR"))
+        layout = Layout(zone=source.zone, value_column=price + currency)
 
         def read(answer: Answer) -> Table:
             if b'"records"' not in answer.body and not answer.body.lstrip().startswith(b"<"):
@@ -91,19 +109,21 @@ def energinet(source: EnerginetSource, need: Need) -> Connector:
 
         params = {
             "start": f"{start:%Y-%m-%dT%H:%M}",
-            "end": f"{end:%Y-%m-%dT%H:%M}",
+            "end": f"{end + _DANISH_LEAD:%Y-%m-%dT%H:%M}",
             "timezone": "UTC",
             "filter": json.dumps({"PriceArea": [ENERGINET_AREAS[source.zone]]}),
             "sort": f"{time} asc",
             "limit": 0,
         }
         url = f"{reveal(source.url).rstrip('/')}/dataset/{name}"
-        return ask(source, url, read, params=params) if start < end else empty_table()
+        return (
+            ask(source, url, read, params=params, meaning=_energinet_means) if start < end else empty_table()
+        )
 
     def fetch(start: pd.Timestamp, end: pd.Timestamp) -> Table:
         quarters = dataset("DayAheadPrices", "TimeUTC", "DayAheadPrice", max(start, _QUARTERS_FROM), end)
         hours = dataset("Elspotprices", "HourUTC", "SpotPrice", start, min(end, _QUARTERS_FROM))
         return join([hours, quarters], Layout(), ANSWER)
 
-    # The service allows few requests, so each asks for much.
-    return Connector(fetch, Policy(timedelta(days=400), _SETTLES, every_hour=True))
+    # The service allows about a request a minute, so one asks for all that is missing.
+    return Connector(fetch, Policy(None, _SETTLES, every_hour=True), unit=f"{currency}/MWh")

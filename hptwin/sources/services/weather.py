@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from hptwin.errors import InputError, SourceError
+from hptwin.errors import HptwinError, InputError, SourceError
 from hptwin.plant.data.sources import DmiSource, Layout, OpenMeteoSource
 from hptwin.plant.grid import DAY, HOUR, STAMP
 from hptwin.sources import clock
@@ -15,7 +15,8 @@ from hptwin.sources.archive import Policy
 from hptwin.sources.names import matches
 from hptwin.sources.secrets import reveal
 from hptwin.sources.services.connector import ANSWER, MAX_PAGES, Connector, Need
-from hptwin.sources.services.web import Answer, ask
+from hptwin.sources.services.patience import BusyError
+from hptwin.sources.services.web import Answer, Refusal, ask
 from hptwin.sources.table import DamagedError, Table, empty_table
 from hptwin.sources.tables.decoding import to_utf8
 from hptwin.sources.tables.json_answers import dig, json_cells, parse_json
@@ -37,6 +38,8 @@ _MAX_DISTANCE_KM = 25
 _KM_PER_DEGREE = 111.2
 #: Open-Meteo's archive lags by up to five days, so newer days come from its forecast host.
 _ARCHIVE_LAG = timedelta(days=7)
+#: How far back the forecast host goes.
+_PAST_DAYS = timedelta(days=92)
 _LAYOUT = Layout(stamp="start")
 
 
@@ -132,6 +135,19 @@ def _refuse_far_point(source: DmiSource, latitude: float | None, longitude: floa
         )
 
 
+class _ForbiddenError(InputError):
+    """The key's plan does not include this host."""
+
+
+def _open_meteo_means(refusal: Refusal) -> HptwinError | None:
+    """Its 429 names no wait. The limit is a minute's, unless its words name the hour's or the day's."""
+    if refusal.status == 429:
+        said = refusal.said.lower()
+        wait_s = 86400 if "daily" in said else 3600 if "hourly" in said else 60
+        return BusyError(f"{refusal.text}. It limits requests", wait_s)
+    return _ForbiddenError(f"{refusal.text}. Check api_key, and its plan.") if refusal.status == 403 else None
+
+
 def open_meteo(source: OpenMeteoSource, need: Need) -> Connector:
     wanted = need.columns[0]
     _, _, variable, unit = _NAMES.get(wanted, (None, None, wanted, None))
@@ -156,15 +172,23 @@ def open_meteo(source: OpenMeteoSource, need: Need) -> Connector:
             f"{_base(source, host)}/v1/{host}",
             lambda a: _table(_document(a, "hourly")),
             params=params,
+            meaning=_open_meteo_means,
         )
         return _hourly_means(table, variable, wanted, unit).between(start, end - HOUR)
 
     def history(start: pd.Timestamp, end: pd.Timestamp) -> Table:
         now = clock.now().floor("h")
         split = min(max(start, (now - _ARCHIVE_LAG).floor("D")), end)
-        return join(
-            [hours("archive", start, split), hours("forecast", split, min(end, now))], _LAYOUT, ANSWER
-        )
+        try:
+            older = hours("archive", start, split)
+        except _ForbiddenError:
+            earliest = now.floor("D") - _PAST_DAYS
+            recent = hours("forecast", max(start, earliest), min(end, now))
+            lack = (
+                f"the key's plan has no archive, so there is no weather before {earliest:%Y-%m-%d} from here."
+            )
+            return replace(recent, warnings=(lack,) if start < earliest else ())
+        return join([older, hours("forecast", split, min(end, now))], _LAYOUT, ANSWER)
 
     def forecast(end: pd.Timestamp) -> Table:
         now = clock.now().floor("h")

@@ -13,7 +13,7 @@ import requests
 import urllib3
 
 from hptwin import __version__
-from hptwin.errors import InputError, SourceError
+from hptwin.errors import HptwinError, InputError, SourceError
 from hptwin.plant.data.sources import Web
 from hptwin.sources import clock, limits
 from hptwin.sources.secrets import redact
@@ -33,6 +33,18 @@ class Answer:
     url: str
     #: The next page, from a Link header.
     next_url: str | None = None
+
+
+@dataclass(frozen=True)
+class Refusal:
+    status: int
+    #: The server's own words, and a sentence that quotes them.
+    said: str
+    text: str
+
+
+#: What a refusal means from one service, or None if it means what it does from any other.
+Meaning = Callable[[Refusal], HptwinError | None]
 
 
 def ask(settings: Web, url: str, read: Callable[[Answer], T], **request: Any) -> T:
@@ -55,7 +67,13 @@ def same_host(url: str, other: str) -> bool:
 
 
 def send(
-    settings: Web, url: str, *, method: str = "GET", headers: Mapping[str, str] | None = None, **request: Any
+    settings: Web,
+    url: str,
+    *,
+    method: str = "GET",
+    headers: Mapping[str, str] | None = None,
+    meaning: Meaning = lambda refusal: None,
+    **request: Any,
 ) -> Answer:
     """One try."""
     deadline = time.monotonic() + settings.timeout.total_seconds()
@@ -68,6 +86,8 @@ def send(
         host = urlsplit(url).hostname or host
         for _ in range(_MAX_REDIRECTS):
             with requests.request(method, url, **request) as response:
+                if not response.ok:
+                    raise _refused(response, host, meaning)
                 if not response.is_redirect:
                     return _answer(response, host, settings, deadline)
                 target = urljoin(response.url, response.headers["Location"])
@@ -78,7 +98,9 @@ def send(
                 )
             url, request["params"] = target, None
         raise SourceError(f"{host} redirects in a circle")
-    except requests.exceptions.SSLError:
+    except requests.exceptions.SSLError as error:
+        if not re.search(r"certificate|x509|pem lib", str(error).rpartition("Caused by")[2], re.IGNORECASE):
+            raise SourceError(f"{host} broke off the TLS handshake") from None
         raise InputError(
             f"the certificate of {host} is not trusted. If it is the plant's own, set ca_file."
         ) from None
@@ -95,8 +117,6 @@ def send(
 
 
 def _answer(response: requests.Response, host: str, settings: Web, deadline: float) -> Answer:
-    if not response.ok:
-        raise _refusal(response, host)
     stated = response.headers.get("Content-Length", "")
     limits.refuse_over(int(stated) if stated.isdecimal() else 0, limits.MAX_ANSWER_BYTES, "the answer")
     body = bytearray()
@@ -110,7 +130,7 @@ def _answer(response: requests.Response, host: str, settings: Web, deadline: flo
     return Answer(bytes(body), response.headers, response.url, response.links.get("next", {}).get("url"))
 
 
-def _refusal(response: requests.Response, host: str) -> SourceError | InputError:
+def _refused(response: requests.Response, host: str, meaning: Meaning) -> HptwinError:
     code = response.status_code
     phrase = next((f" {status.phrase}" for status in HTTPStatus if status == code), "")
     page = redact(response.raw.read(20_000, decode_content=True).decode(errors="replace"))
@@ -121,12 +141,14 @@ def _refusal(response: requests.Response, host: str) -> SourceError | InputError
     words = " ".join((gist[gist.lastindex or 0] if gist else re.sub(r"<[^>]*>", " ", page)).split())
     said = "".join(filter(str.isprintable, words))[:200].rstrip(".")
     text = f"{host} answered {code}{phrase}" + (f': "{said}"' if said else "")
+    wait_s = _retry_after_s(response.headers.get("Retry-After", "").strip())
+    if wait_s is None and (error := meaning(Refusal(code, said, text))):
+        return error
     if code in (401, 403):
         return InputError(f"{text}. Check the token or password, and its rights.")
     if code < 500 and code not in _PASSING:
         return InputError(f"{text}. Check the source's settings.")
     text += {404: ". It is down, or url is wrong", 429: ". It limits requests"}.get(code, ". It is down")
-    wait_s = _retry_after_s(response.headers.get("Retry-After", "").strip())
     return SourceError(text) if wait_s is None else BusyError(text, wait_s)
 
 
