@@ -26,14 +26,18 @@ def command(
     backup: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Copy a SQLite store to a new file.")
     ] = None,
+    prune: Annotated[
+        str | None,
+        typer.Option(metavar="AGE", help="Drop the reports and tables of nights older than e.g. 400d."),
+    ] = None,
 ) -> None:
-    """List the stored runs, write one out, or check and back up the store."""
+    """List the stored runs, write one out, or check, back up and prune the store."""
     from hptwin.store.care import back_up
-    from hptwin.store.runs import open_store
+    from hptwin.store.runs import existing_store, open_store
 
     if out and run is None:
         raise InputError("--out needs --run ID. `hptwin history` lists the ids.")
-    store = open_store()
+    store = existing_store() if verify or backup or prune else open_store()
     if verify:
         _verify(store)
     if backup:
@@ -41,7 +45,9 @@ def command(
         print(f"Copied {store.database.name} to {backup}.")
     if run is not None:
         _write_out(store, run, out or Path(f"out/run-{run}"))
-    if not (verify or backup or run is not None):
+    if prune:
+        _prune(store, prune, plant and _plant_name(store, plant))
+    if not (verify or backup or prune or run is not None):
         _list(store, plant and _plant_name(store, plant), every, as_json)
 
 
@@ -52,17 +58,40 @@ def _verify(store: "Store") -> None:
         raise StoreError(
             "\n".join([f"The store {store.database.name} is damaged. Restore a backup.", *faults])
         )
-    print(f"The store {store.database.name} is whole.")
+    runs = store.runs(None, None, all_revisions=True)
+    print(f"The store {store.database.name} is whole. It holds {len(runs):,} run(s).")
+
+
+def _prune(store: "Store", age: str, plant: str | None) -> None:
+    import pandas as pd
+
+    from hptwin.plant.base import parse_duration
+    from hptwin.store.pruning import prune
+
+    try:
+        before = pd.Timestamp.now("UTC").floor("s") - parse_duration(age)
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"--prune: {error}") from None
+    done = prune(store, before, plant)
+    print(
+        f"Pruned {done.runs:,} run(s) from before {before:%Y-%m-%d %H:%M} UTC, which freed "
+        f"{done.freed_bytes / 1e6:,.1f} MB. Their summaries and settlements are kept."
+    )
 
 
 def _write_out(store: "Store", run: int, out: Path) -> None:
     from hptwin.home import write_files
     from hptwin.reports.documents import json_bytes
     from hptwin.reports.night.files import csv_bytes
+    from hptwin.store.runs import PRUNED
 
     record = store.load(run, frames=lambda name: name in ("schedule", "inputs", "baseline", "settled"))
     files = {f"{name}.csv": csv_bytes(frame) for name, frame in record.frames.items()}
     files |= {"settings.json": json_bytes(record.settings), "summary.json": json_bytes(record.summary)}
+    if PRUNED in record.documents:
+        say(f"Run {run} has been pruned, so it has no report and no schedule.")
+    if "settlement" in record.documents:
+        files["settlement.json"] = json_bytes(record.documents["settlement"])
     files |= {Path(name).name: content for name, content in record.files.items()}
     write_files(prepare_out(out), files)
     print("\n".join(str(out / name) for name in sorted(files)))

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from hptwin.cli.fleet import PLANTS_HELP
-from hptwin.cli.terminal import say
+from hptwin.cli.terminal import say, warn
 from hptwin.errors import InputError
 
 
@@ -27,7 +27,10 @@ def command(
     ] = False,
 ) -> None:
     """Start Prefect's server and UI, run each plant every night, and serve the reports."""
+    import pandas as pd
+
     from hptwin.flows.serve import Service, serve
+    from hptwin.pipeline.catch_up import tell_of_failure
     from hptwin.pipeline.conditions import missing_signals
     from hptwin.pipeline.fleet import read_fleet
 
@@ -36,22 +39,33 @@ def command(
     if reports_port == port and not reports_only:
         raise InputError(f"--port and --reports-port are both {port}. Give each its own.")
     sound, broken = read_fleet(plants or [])
-    faults = [f"{path}: {fault}" for path, plant in sound.items() for fault in missing_signals(plant)]
-    if broken or faults:
-        raise InputError("\n".join([*broken.values(), *faults]))
-    studies = _live_studies(control) if control else []
+    for path, plant in list(sound.items()):
+        if faults := missing_signals(plant):
+            broken[path] = "\n".join(f"{path}: {fault}" for fault in faults)
+            del sound[path]
+    studies, faulty = _live_studies(control or [])
+    if (broken or faulty) and not (sound or studies):
+        raise InputError("\n".join((broken | faulty).values()))
+    for path, fault in (broken | faulty).items():
+        warn([text := f"{fault}\n{path} is not served. Mend it, and start the service again."])
+        if not reports_only:
+            tell_of_failure(path, pd.Timestamp.now("UTC").floor("s"), text)
     serve(Service(sound, studies, host, None if reports_only else port, reports_port or port + 1, jobs), say)
 
 
-def _live_studies(paths: list[Path]) -> list[Path]:
+def _live_studies(paths: list[Path]) -> tuple[list[Path], dict[Path, str]]:
+    """The studies that can run, and what is wrong with each of the others."""
     from hptwin.control.study import load_study
     from hptwin.pipeline.fleet import namesakes
 
-    studies = {path.absolute(): load_study(path) for path in paths}
-    faults = list(namesakes({path: study.name for path, study in studies.items()}).values())
-    faults += [
-        f"{path}: live: is missing. Add [live]." for path, study in studies.items() if study.live is None
-    ]
-    if faults:
-        raise InputError("\n".join(faults))
-    return list(studies)
+    names, faults = {}, {}
+    for path in map(Path.absolute, paths):
+        try:
+            study = load_study(path)
+            if study.live is None:
+                raise InputError(f"{path}: live: is missing. Add [live].")
+            names[path] = study.name
+        except InputError as error:
+            faults[path] = str(error)
+    faults |= namesakes(names)
+    return [path for path in names if path not in faults], faults

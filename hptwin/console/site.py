@@ -18,7 +18,7 @@ from hptwin.errors import InputError, StoreError
 from hptwin.pipeline.catch_up import is_overdue
 from hptwin.plant.plant import Plant
 from hptwin.reports.index import Entry, History, index_page, plant_page
-from hptwin.store.runs import BACKFILLS, LIVE, Failure, RunInfo, Store
+from hptwin.store.runs import BACKFILLS, LIVE, PRUNED, Failure, RunInfo, Store
 
 #: A plant's page shows this span, and links to the one before it.
 PAGE = pd.Timedelta(days=92)
@@ -63,12 +63,16 @@ class Site:
     def file(self, request: Request) -> Response:
         run, name = request.path_params["run"], request.path_params["file"]
         try:
-            files = self.store.load(run, files=name.__eq__, frames=False).files
+            record = self.store.load(run, files=name.__eq__, frames=False)
         except InputError:
             raise HTTPException(404, f"There is no run {run}.") from None
-        if name not in files:
+        if PRUNED in record.documents:
+            raise HTTPException(410, f"Run {run} has been pruned. Only its summary and settlement are kept.")
+        if name not in record.files:
             raise HTTPException(404, f"Run {run} has no such file.")
-        return Response(files[name], media_type=_TYPES.get(PurePath(name).suffix, "application/octet-stream"))
+        return Response(
+            record.files[name], media_type=_TYPES.get(PurePath(name).suffix, "application/octet-stream")
+        )
 
     def _name(self, request: Request) -> str:
         name = request.query_params.get("name", "")

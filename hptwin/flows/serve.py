@@ -29,6 +29,8 @@ from hptwin.plant.plant import Plant
 from hptwin.store.runs import open_store
 
 USER = "hptwin"
+#: Prefect cannot compare other characters than these.
+_STRONG = re.compile(r"[ -~]{8,}")
 Helpers = dict[str, subprocess.Popen[str]]
 
 
@@ -51,10 +53,14 @@ class Service:
 def login_for(host: str) -> str | None:
     """The "user:password" of Prefect and the reports alike. Only loopback may go without one."""
     password = os.environ.get("HPTWIN_PASSWORD")
-    # Prefect cannot compare other characters than these.
-    if password and not re.fullmatch(r"[ -~]{8,}", password):
+    if password and not _STRONG.fullmatch(password):
         raise InputError("HPTWIN_PASSWORD must have at least 8 characters, all of them ASCII.")
     login = f"{USER}:{password}" if password else os.environ.get("PREFECT_SERVER_API_AUTH_STRING")
+    if login and not password and not is_loopback(host) and not _STRONG.fullmatch(login.split(":", 1)[-1]):
+        raise InputError(
+            f"--host {host} is open to other machines, so the password in PREFECT_SERVER_API_AUTH_STRING "
+            "must have at least 8 characters, all of them ASCII. Change it, or set HPTWIN_PASSWORD."
+        )
     if not login and not is_loopback(host):
         raise InputError(
             f"--host {host} is open to other machines, and whoever reaches Prefect can run code on this one. "

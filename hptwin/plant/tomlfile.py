@@ -19,6 +19,7 @@ from hptwin.plant.hints import key_hint
 
 M = TypeVar("M", bound=BaseModel)
 MAX_BYTES = 5_000_000
+MAX_DEPTH = 30
 _PATH_VALUE = re.compile(r'(\b(?:\w*path|\w*file|\w*table|fmu|datasheet|library)\s*=\s*")([^"\n]*)"')
 _QUOTED_OR_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|[\xa0\u202f]""")
 _SYNTAX_HINTS = (
@@ -73,9 +74,24 @@ def read_toml(path: Path) -> dict[str, Any]:
     # In a Windows path, "data\new.csv" is not meant to hold a line break.
     text = _PATH_VALUE.sub(lambda m: m[1] + re.sub(r"\\\\?", "/", _keep_unc(m[2])) + '"', text)
     try:
-        return tomllib.loads(text)
+        data = tomllib.loads(text)
+    except RecursionError:
+        data = None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {_explain_syntax(text, str(error))}") from None
+    if data is None or _is_too_deep(data):
+        raise InputError(
+            f"{path}: nests tables or lists over {MAX_DEPTH} deep, so it is not a settings file."
+        )
+    return data
+
+
+def _is_too_deep(data: dict[str, Any]) -> bool:
+    level: list[Any] = [data]
+    for _ in range(MAX_DEPTH):
+        nests = [item.values() if isinstance(item, dict) else item for item in level]
+        level = [item for nest in nests for item in nest if isinstance(item, dict | list)]
+    return bool(level)
 
 
 def validate(data: Mapping[str, Any], model: type[M], *, folder: Path, label: str) -> M:

@@ -85,6 +85,10 @@ class Database:
                 connection.execute(sa.select(sa.func.pg_advisory_xact_lock(lock_number("write", *subject))))
             yield connection
 
+    def is_set_up(self) -> bool:
+        with self.reading() as connection:
+            return self._version(connection) is not None
+
     def migrate(self, target: str = HEAD) -> None:
         """Create or upgrade the schema, in one transaction."""
         self._make_folder()

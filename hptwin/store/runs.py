@@ -11,7 +11,7 @@ import pandas as pd
 import sqlalchemy as sa
 
 from hptwin import __version__
-from hptwin.errors import InputError
+from hptwin.errors import InputError, StoreError
 from hptwin.store import blobs, locks, schema
 from hptwin.store.address import database_url
 from hptwin.store.archive import StoredArchive
@@ -22,6 +22,8 @@ from hptwin.store.schema import failures, parts, runs
 LIVE = "live"
 #: The line that keeps each backfill's report. Its nights are on a line of their own.
 BACKFILLS = "backfills"
+#: The document that marks a run whose tables and files have been dropped.
+PRUNED = "pruned"
 #: All, none, or those whose name passes a test.
 Choice = bool | Callable[[str], bool]
 _CONTENT = schema.blobs.c.digest, schema.blobs.c.content
@@ -62,6 +64,11 @@ class Failure:
     version: str
     created: pd.Timestamp
     message: str
+
+
+class _PrunedFrames(dict[str, pd.DataFrame]):
+    def __missing__(self, name: str) -> pd.DataFrame:
+        raise InputError("That run has been pruned, so only its summary and settlement are kept.")
 
 
 class Store:
@@ -134,6 +141,7 @@ class Store:
             query = query.where(parts.c.run == id, parts.c.position.in_(wanted)).order_by(parts.c.position)
             for kind, name, *packed in connection.execute(query).all():
                 found[kind][name] += blobs.unpack(*packed)
+            kind_of_frames = _PrunedFrames if PRUNED in found["document"] else dict
             return Record(
                 info.plant,
                 info.line,
@@ -141,7 +149,7 @@ class Store:
                 json.loads(found["settings"][""]),
                 info.summary,
                 {name: json.loads(content) for name, content in found["document"].items()},
-                {name: read_frame(content) for name, content in found["frame"].items()},
+                kind_of_frames({name: read_frame(content) for name, content in found["frame"].items()}),
                 dict(found["file"]),
             )
 
@@ -194,6 +202,18 @@ def open_store(url: str | None = None) -> Store:
     database = Database(database_url(url))
     database.migrate()
     return Store(database)
+
+
+def existing_store(url: str | None = None) -> Store:
+    """As `open_store`, for a check or a copy: a new, empty store would hide that the old one is gone."""
+    database = Database(database_url(url))
+    if database.file and not database.file.exists():
+        raise InputError(f"There is no store at {database.name}. Check HPTWIN_HOME.")
+    if not database.is_set_up():
+        raise StoreError(
+            f"The store {database.name} is empty, without even its tables. If it held runs, restore a backup."
+        )
+    return open_store(url)
 
 
 def _pieces(record: Record) -> Iterator[tuple[str, str, bytes]]:

@@ -1,4 +1,4 @@
-"""The tables, as the newest migration leaves them. Rows are added and never changed."""
+"""The tables, as the newest migration leaves them. Rows are never changed, and only pruning removes any."""
 
 from datetime import UTC, datetime
 from typing import Any
