@@ -35,6 +35,7 @@ def command(
     horizon: io.HorizonOption = "72h",
     window: io.WindowOption = "2d",
     arx_order: io.OrderOption = None,
+    layout: io.LayoutOption = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="For the report. Default: under HPTWIN_HOME.")
     ] = None,
@@ -44,11 +45,13 @@ def command(
     from hptwin.forecasting.backtest import backtest
     from hptwin.plant.grid import HOUR
     from hptwin.reports.backtest import backtest_files, backtest_table
+    from hptwin.sources.given import screened_demand
 
     ahead = io.horizon_of(horizon, HOUR)
     names = method or ["auto", "cm", *(["lm"] if temperature else []), "arx", "yesterday"]
     methods = {name.lower(): io.settings_of(name, window, arx_order) for name in names}
-    data = io.read_demand(file, target, temperature, timezone, country)
+    data = io.read_demand(file, target, temperature, timezone, country, layout)
+    warn(screened_demand(data.demand, str(file))[1])
     origins = _origins(file, data, run_at, ahead, start, end)[::every]
     folder = prepare_out(out or home() / "backtests" / f"{file.stem}-{_slug(target)}")
 
@@ -66,6 +69,7 @@ def command(
             country=data.country,
             horizon=ahead,
             progress=progress,
+            screen=lambda demand: screened_demand(demand, str(file))[0],
         )
     except InputError as error:
         raise InputError(f'{file}: "{data.demand.name}": {error}') from None

@@ -1,6 +1,5 @@
 """What `forecast` and `backtest` share: their options, and reading the demand file."""
 
-import re
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
@@ -15,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from hptwin.plant.forecast import ForecastSettings
+    from hptwin.sources.given import GivenFile
 
 FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="Measured demand.", show_default=False)]
 TargetOption = Annotated[str, typer.Option(metavar="COLUMN", help="The demand's column.", show_default=False)]
@@ -33,6 +33,10 @@ WindowOption = Annotated[str, typer.Option(metavar="DURATION", help="The history
 OrderOption = Annotated[
     int | None, typer.Option(metavar="HOURS", min=1, max=168, help="Default: from the autocorrelation.")
 ]
+LayoutOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="KEY=VALUE", help="How the file is written, such as date_order=dmy. Repeatable."),
+]
 
 
 @dataclass(frozen=True)
@@ -44,19 +48,25 @@ class DemandFile:
 
 
 def read_demand(
-    file: Path, target: str, temperature: str | None, timezone: str | None, country: str | None
+    file: Path,
+    target: str,
+    temperature: str | None,
+    timezone: str | None,
+    country: str | None,
+    layout: list[str] | None,
 ) -> DemandFile:
     from hptwin.plant.holidays import country_of, holidays_in
-    from hptwin.sources.files import find_column, read_file
+    from hptwin.sources.files import find_column
+    from hptwin.sources.given import GivenFile, layout_settings
 
-    table = read_file(file, timezone=timezone)
-    warn(table.warnings)
-    demand, air = table.frame[find_column(table.frame, target, f"--target: {file}")], None
+    given = GivenFile.read(file, **{"timezone": timezone} | layout_settings(layout))
+    demand, air = given.frame[find_column(given.frame, target, f"--target: {file}")], None
     if temperature is not None:
-        air = table.frame[find_column(table.frame, temperature, f"--temperature: {file}")]
-        if air.name == demand.name:
-            raise InputError(f'--temperature: "{air.name}" is the target too. Name the air\'s column.')
-        air = _in_celsius(air)
+        name = find_column(given.frame, temperature, f"--temperature: {file}")
+        if name == demand.name:
+            raise InputError(f'--temperature: "{name}" is the target too. Name the air\'s column.')
+        air = _in_celsius(given, name)
+    warn(given.warnings)
     timezone = timezone or "UTC"
     if country is None:
         return DemandFile(demand, air, timezone, country_of(timezone))
@@ -65,14 +75,14 @@ def read_demand(
     return DemandFile(demand, air, timezone, None if country.lower() == "none" else country.upper())
 
 
-def _in_celsius(air: "pd.Series") -> "pd.Series":
-    if 200 < air.median() < 340:
-        warn([f'"{air.name}" is read as kelvin.'])
-        return air - 273.15
-    if re.search(r"(?:[\W_]|deg)f\W*$|fahrenheit", str(air.name).lower()):
-        warn([f'"{air.name}" is read as degrees Fahrenheit.'])
-        return (air - 32) / 1.8
-    return air
+def _in_celsius(given: "GivenFile", name: str) -> "pd.Series":
+    """Here the column is known to be the air's, so a last "f" in its name is a unit, and 280 is kelvin."""
+    is_fahrenheit = name.endswith(("_f", " f"))
+    unit = "°F" if is_fahrenheit else "K" if 220 < given.frame[name].min() < 340 else None
+    if unit and not given.table.units.get(name):
+        given.table.units[name] = unit
+        given.warnings.append(f'"{name}" is read as {"degrees Fahrenheit" if is_fahrenheit else "kelvin"}.')
+    return given.temperature_c(name, outdoors=True)
 
 
 def duration(option: str, text: str) -> timedelta:

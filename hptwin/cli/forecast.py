@@ -26,6 +26,7 @@ def command(
     step: Annotated[str, typer.Option(metavar="DURATION", help="The step of the forecast.")] = "1h",
     window: io.WindowOption = "2d",
     arx_order: io.OrderOption = None,
+    layout: io.LayoutOption = None,
 ) -> None:
     """Forecast demand with its p10 and p90, as CSV on stdout."""
     import pandas as pd
@@ -33,21 +34,24 @@ def command(
     from hptwin.forecasting.demand import forecast_demand
     from hptwin.forecasting.series import instant, known_at, spans
     from hptwin.plant.grid import DAY, STAMP, parse_time, plan_grid
+    from hptwin.sources.given import screened_demand
 
     every = io.duration("--step", step)
     if not every or every % timedelta(minutes=1) or DAY % every:
         raise InputError(f'--step: "{step}" must be whole minutes and divide a day. Try "15min" or "1h".')
     ahead, settings = io.horizon_of(horizon, every), io.settings_of(method, window, arx_order)
-    data = io.read_demand(file, target, temperature, timezone, country)
+    data = io.read_demand(file, target, temperature, timezone, country, layout)
     if data.demand.isna().all():
         raise InputError(f'{file}: "{data.demand.name}" has no values. Name another column in --target.')
     origins = [parse_time(text, data.timezone) for text in at or ()]
     frames = []
     for origin in origins or [instant(spans(data.demand.index)[1][data.demand.notna()][-1])]:
         stamp = origin.strftime(STAMP)
+        history, faults = screened_demand(known_at(data.demand, origin), str(file))
+        warn(faults)
         try:
             found = forecast_demand(
-                known_at(data.demand, origin),
+                history,
                 plan_grid(origin, ahead, every),
                 temperature=data.temperature,
                 timezone=data.timezone,

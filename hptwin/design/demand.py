@@ -13,6 +13,7 @@ from hptwin.design.study import YEAR, DemandSettings, Load, Study
 from hptwin.errors import InputError
 from hptwin.plant.curves import Floats
 from hptwin.plant.grid import DAY, HOUR, STAMP
+from hptwin.plant.intervals import HOUR_US, MICROSECOND, Intervals, lengths, mean_on, micros, moment
 
 HEAT, COOL, AIR = "heat_demand_kw", "cool_demand_kw", "air_c"
 #: A gap up to this long is bridged by a line; a longer one is copied from the nearest days.
@@ -92,14 +93,17 @@ def measured_demand(rows: pd.DataFrame, settings: DemandSettings, step: timedelt
     rows = rows.dropna(how="all").sort_index()
     if len(rows) < 2:
         raise InputError(f"{origin}: has {len(rows)} rows of demand. A study needs at least a day.")
-    held_h = _held_h(pd.DatetimeIndex(rows.index))
-    index, warnings = _window(rows.index[0], rows.index[-1] + held_h[-1] * HOUR, settings, step, origin)
-    if (usual_h := np.median(held_h)) >= 4 > step / HOUR:
+    starts = micros(rows.index)
+    held = lengths(starts)
+    index, warnings = _window(rows.index[0], moment(starts[-1] + held[-1]), settings, step, origin)
+    if (usual_h := np.median(held) / HOUR_US) >= 4 > step / HOUR:
         warnings.append(f"{origin} has one row in {usual_h:g} hours, which hides the peaks that set sizes.")
     columns = {}
     for name in rows.columns:
         values = _plausible(rows[name], origin, warnings)
-        columns[name] = _filled(_on_grid(values, held_h, index), origin, warnings)
+        found = Intervals(starts, starts + held, values.to_numpy(float)).dropna()
+        means = mean_on(found, micros(index), step // MICROSECOND, cover=0.01).round(5) + 0.0
+        columns[name] = _filled(pd.Series(means, index, name=name), origin, warnings)
     return Demand(pd.DataFrame(columns), False, origin, (*warnings, *_length_warnings(len(index) * step)))
 
 
@@ -110,13 +114,6 @@ def with_air(demand: Demand, study: Study) -> Demand:
     air_c = generate_air(demand.index, study.demand.climate, study.timezone).round(3)
     note = f"{demand.origin} has no air temperature. It is simulated, and unrelated to its demand."
     return replace(demand, frame=demand.frame.assign(**{AIR: air_c}), warnings=(*demand.warnings, note))
-
-
-def _held_h(times: pd.DatetimeIndex) -> Floats:
-    """How long each row holds: until the next, or before a gap for as long as the rows around it do."""
-    spacing = pd.Series(np.diff(np.asarray((times - times[0]) / HOUR), append=np.nan))
-    usual = spacing.rolling(9, center=True, min_periods=1).median()
-    return np.where(spacing <= 1.5 * usual.clip(lower=spacing.median()), spacing, usual)
 
 
 def _window(
@@ -147,22 +144,6 @@ def _plausible(values: pd.Series, origin: str, warnings: list[str]) -> pd.Series
             raise InputError(f"{fault} Give {'it in °C' if air else 'demand as positive numbers'}.")
         warnings.append(f"{fault} They are treated as missing.")
     return values.mask(wrong)
-
-
-def _on_grid(values: pd.Series, held_h: Floats, index: pd.DatetimeIndex) -> pd.Series:
-    """Time-weighted means over the steps."""
-    since = np.asarray((pd.DatetimeIndex(values.index) - index[0]) / HOUR)
-    held = held_h * values.notna().to_numpy()
-    step_h = (index[1] - index[0]).total_seconds() / 3600
-    knots, edges = np.column_stack([since, since + held]).ravel(), np.arange(len(index) + 1) * step_h
-
-    def in_each_step(amounts: Any) -> Floats:
-        after = np.cumsum(np.asarray(amounts, dtype=float))
-        return np.diff(np.interp(edges, knots, np.column_stack([np.append(0, after[:-1]), after]).ravel()))
-
-    known_h = in_each_step(held)
-    mean = in_each_step(held * values.fillna(0)) / np.where(known_h > 0.01 * step_h, known_h, np.nan)
-    return pd.Series(mean.round(5) + 0.0, index, name=values.name)
 
 
 def _filled(values: pd.Series, origin: str, warnings: list[str]) -> pd.Series:

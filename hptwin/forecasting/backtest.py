@@ -11,7 +11,7 @@ import pandas as pd
 from hptwin.errors import InputError
 from hptwin.forecasting.demand import forecast_demand
 from hptwin.forecasting.history import plausible
-from hptwin.forecasting.series import HOUR, step_means
+from hptwin.forecasting.series import HOUR, known_at, step_means
 from hptwin.plant.forecast import ForecastSettings
 from hptwin.plant.grid import DAY, local_instant, plan_grid
 
@@ -71,9 +71,13 @@ def backtest(
     country: str | None = None,
     horizon: timedelta = timedelta(hours=72),
     progress: Callable[[int], None] = lambda done: None,
+    screen: Callable[[pd.Series], pd.Series] = lambda demand: demand,
 ) -> Backtest:
-    """Every forecast is a separate call of `forecast_demand`. All methods are scored on the same hours."""
-    values, warnings = plausible(demand.to_numpy(float))
+    """Every forecast is a separate call of `forecast_demand`. All methods are scored on the same hours.
+
+    `screen` takes out faulty values. For each forecast it sees only what was known at the origin.
+    """
+    values, warnings = plausible(screen(demand).to_numpy(float))
     truth, frames, refusals = pd.Series(values, demand.index), [], []
     stand_ins = dict.fromkeys(methods, 0)
     for done, origin in enumerate(origins):
@@ -81,10 +85,11 @@ def backtest(
         index = plan_grid(origin, horizon, HOUR)
         actual = step_means(truth.loc[origin - DAY : index[-1] + DAY], index, HOUR, cover=0.5)
         facts: dict[str, Any] = {"origin": origin, "lead_h": np.arange(len(index)) + 1, "actual": actual}
+        history = screen(known_at(demand, index[0]))
         try:
             for name, settings in methods.items():
                 found = forecast_demand(
-                    demand,
+                    history,
                     index,
                     temperature=temperature,
                     timezone=timezone,

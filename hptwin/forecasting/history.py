@@ -7,10 +7,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hptwin.errors import InputError
+from hptwin.forecasting.blips import LONGEST_BLIP_H, blips
 from hptwin.forecasting.rolling import DAY_H, WEEK_H
-from hptwin.forecasting.series import HOUR, bridged, hours_between, instant, runs, spans, step_means, step_of
+from hptwin.forecasting.series import HOUR, bridged, hours_between, instant, spans, step_means, step_of
 from hptwin.plant.curves import Floats
 from hptwin.plant.holidays import is_holiday
+from hptwin.plant.intervals import runs
 
 LONGEST_HISTORY = pd.Timedelta(days=730)
 LONGEST_SILENCE = pd.Timedelta(days=14)
@@ -70,6 +72,15 @@ def prepare(
     if index[0] - last > 6 * HOUR:
         silence = (index[0] - last) / HOUR
         faults.append(f"The last measured demand is {silence:.0f} h old, so the forecast is less certain.")
+    if (odd := blips(measured)).any():
+        at = int(np.argmax(odd))
+        faults.append(
+            f"Demand leapt to {measured[at]:,.6g} at {grid[at]:%Y-%m-%d %H:%M} UTC, far from the hours "
+            f"before. The forecast leaves out {odd.sum()} such h, and follows a change once it has lasted "
+            f"{LONGEST_BLIP_H + 1} h."
+        )
+        measured = np.where(odd, np.nan, measured)
+        known = int(np.flatnonzero(np.isfinite(measured))[-1]) + 1
     local = grid.tz_convert(timezone)
     holiday = is_holiday(local, country)
     week_hour = day_kinds(local, holiday) * DAY_H + local.hour.to_numpy()
@@ -129,7 +140,7 @@ def _temperature(
     if (short := len(grid) - 1 - last) > 3 and last >= DAY_H:
         air_c[last + 1 :] = np.resize(air_c[last + 1 - DAY_H : last + 1], short)
         warnings.append(f"The temperature ends {short} h before the forecast does; its last day is repeated.")
-    for start, end in runs(missing[: last + 1]):
+    for start, end in zip(*runs(missing[: last + 1]), strict=True):
         if end - start > _LONGEST_BRIDGE_H:
             air_c[start : min(end, known)] = np.nan
             if end > known:
@@ -156,7 +167,7 @@ def _shutdowns(demand: Floats, week_hour: NDArray[np.intp]) -> NDArray[np.bool_]
     off = held <= limit
     stops = [
         (start, end)
-        for start, end in runs(off)
+        for start, end in zip(*runs(off), strict=True)
         if end - start >= _SHORTEST_SHUTDOWN_H and start and held[max(0, start - 2) : start].max() > 4 * limit
     ]
     for start, end in stops:

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from hptwin.plant.curves import Floats
+from hptwin.plant.intervals import MICROSECOND, Intervals, mean_on, micros
 
 HOUR_S = 3600.0
 HOUR = pd.Timedelta(hours=1)
@@ -43,20 +43,11 @@ def known_at(series: pd.Series, at: pd.Timestamp) -> pd.Series:
 
 def step_means(series: pd.Series, index: pd.DatetimeIndex, step: pd.Timedelta, cover: float = 0.0) -> Floats:
     """The mean over time in each step of `index`; NaN unless values cover the share `cover` of it."""
-    starts, ends = spans(series.index)
+    starts, ends = (np.round(edges * 1e6).astype(np.int64) for edges in spans(series.index))
     values = series.to_numpy(float)
-    known = np.isfinite(values)
-    if not known.any():
-        return np.full(len(index), np.nan)
-    starts, ends, values = starts[known], ends[known], values[known]
-    left, length = seconds(index), step.total_seconds()
-    edges = np.unique(np.r_[starts, ends, left, left + length])
-    row, cell = (np.searchsorted(times, edges[:-1], "right") - 1 for times in (starts, left))
-    inside = (row >= 0) & (edges[:-1] < ends[row]) & (cell >= 0) & (edges[:-1] < left[cell] + length)
-    row, cell, share = row[inside], cell[inside], np.diff(edges)[inside] / length
-    covered = np.bincount(cell, share, len(index))
-    total = np.bincount(cell, share * values[row], len(index))
-    return total / np.where(covered >= max(cover - 1e-9, 1e-12), covered, np.nan)
+    return mean_on(
+        Intervals(starts, ends, values)[np.isfinite(values)], micros(index), step // MICROSECOND, cover
+    )
 
 
 def hours_between(start: pd.Timestamp, end: pd.Timestamp) -> pd.DatetimeIndex:
@@ -90,9 +81,3 @@ def bridged(values: Floats) -> Floats:
     """Gaps filled by straight lines, and the ends held."""
     known = np.flatnonzero(np.isfinite(values))
     return np.interp(np.arange(len(values)), known, values[known])
-
-
-def runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
-    """The start and end of each stretch of True."""
-    edges = np.flatnonzero(np.diff(np.r_[False, mask, False])).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))

@@ -11,8 +11,8 @@ import pandas as pd
 
 from hptwin.errors import HptwinError, InputError, SourceError
 from hptwin.plant.grid import DAY
+from hptwin.plant.intervals import runs
 from hptwin.sources import clock
-from hptwin.sources.intervals import runs
 from hptwin.sources.secrets import say
 from hptwin.sources.table import Table, empty_table, gather, rejections
 
@@ -72,7 +72,7 @@ class ReplayArchive:
         if len(failures) >= _REPLAY_TRIES:
             return empty_table(), failures[-1]
         end = known or max(end, self.end)
-        say(f"Fetching what the store lacks of sources.{name}, {start:%Y-%m-%d} to {end:%Y-%m-%d}.")
+        say(f"Reading sources.{name} from {start:%Y-%m-%d} to {end:%Y-%m-%d}...")
         remarks, failure = refresh(start, end)
         if failure:
             failures.append(failure)

@@ -11,22 +11,26 @@ import pandas as pd
 from hptwin.errors import HptwinError
 from hptwin.plant.base import format_duration
 from hptwin.plant.data.signals import LOG_QUANTITIES, Feed, LogRef
-from hptwin.plant.data.sources import FileSource, WeatherService
+from hptwin.plant.data.sources import FileSource, Layout, WeatherService
 from hptwin.plant.data.units import own_unit
 from hptwin.plant.grid import DAY
+from hptwin.plant.intervals import lengths, micros, moment
 from hptwin.plant.plant import Plant
 from hptwin.sources import clock
 from hptwin.sources.archive import Archive, MemoryArchive
+from hptwin.sources.daylight import hours_late, longitude_of
 from hptwin.sources.draft import add_feed, new_draft
 from hptwin.sources.files import load_files
-from hptwin.sources.intervals import lengths, moment
 from hptwin.sources.kinds import Kind, kind_of
 from hptwin.sources.loading import ONLY, Context, load
 from hptwin.sources.logs import read_log
 from hptwin.sources.secrets import redact
 from hptwin.sources.signals import read_signal
-from hptwin.sources.table import count, micros, when
+from hptwin.sources.table import count, when
 from hptwin.sources.verdict import RECENT
+
+#: A time zone is tested on this much weather.
+_SEASON = 90 * DAY
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ class Finding:
     place: str
     ok: bool
     text: str
+    warnings: tuple[str, ...] = ()
 
 
 def check_sources(
@@ -72,13 +77,17 @@ class _Trial:
         #: Where each file's data ends, and the sources that have failed and are not tried again.
         self.ends: dict[str, pd.Timestamp] = {}
         self.broken: set[str] = set()
+        #: Of the attempt that is under way.
+        self.warnings: list[str] = []
 
     def attempt(self, place: str, action: Callable[[], str], source: str | None = None) -> Iterator[Finding]:
         if source in self.broken:
             yield Finding(place, False, f"not tried, as sources.{source} has failed.")
             return
+        self.warnings = []
         try:
-            yield Finding(place, True, redact(action()).strip())
+            text = redact(action()).strip()
+            yield Finding(place, True, text, tuple(map(redact, self.warnings)))
         except HptwinError as error:
             yield Finding(place, False, redact(str(error)).removeprefix(place.partition(",")[0]).lstrip(": "))
 
@@ -90,7 +99,8 @@ class _Trial:
         table = load_files(source.path, source, self.plant.timezone)
         self.broken.remove(name)
         self.ends[name] = table.frame.index[-1]
-        remarks = " ".join((*table.warnings, *table.notes)).replace(str(source.path), source.path.name)
+        self.warnings += table.warnings
+        remarks = " ".join(table.notes).replace(str(source.path), source.path.name)
         return (
             f"{source.path.name}: {_extent(micros(table.frame.index))}, "
             f"{count(table.frame.shape[1], 'column')}. {remarks}"
@@ -132,7 +142,7 @@ class _Trial:
         at = self.time_for([feed.source for feed in kind.signal.feeds])
         is_past = self.at is None and not clock.is_live(at)
         end = at if is_past else at + self.plant.schedule.horizon
-        reading = read_signal(self.plant, kind.name, at, at - RECENT, end, self.archive)
+        reading = read_signal(self.plant, kind.name, at, at - RECENT, end, self.archive, exacting=True)
         values = reading.values.dropna()
         if values.empty:
             raise HptwinError(" ".join(reading.warnings) or "has no values.")
@@ -142,7 +152,27 @@ class _Trial:
             f"from {when(values.index[0])} to {when(values.index[-1])}, {reading.filled_share:.1%} filled."
         )
         past = " The data ends there, so a run needs --at, or newer data." if is_past else ""
-        return " ".join([text + past, *reading.warnings])
+        self.warnings += reading.warnings
+        if kind.name in ("air_temperature", "solar_radiation"):
+            self.warnings += [text for feed in kind.signal.feeds for text in self.doubt_zone(kind, feed, at)]
+        return text + past
+
+    def doubt_zone(self, kind: Kind, feed: Feed, at: pd.Timestamp) -> Iterator[str]:
+        places = [
+            source.longitude for source in self.plant.sources.values() if isinstance(source, WeatherService)
+        ]
+        longitude = next((place for place in places if place is not None), longitude_of(self.plant.timezone))
+        source = self.plant.sources[feed.source]
+        if longitude is None or not isinstance(source, Layout) or source.timezone:
+            return
+        draft = new_draft(Context(self.plant, at, self.archive, strict=False), kind, at - _SEASON, at)
+        loaded, found = add_feed(draft, feed, at - _SEASON, at)
+        if (zone := loaded.table.assumed_zone) and (late := hours_late(found, kind.quantity, longitude)):
+            yield (
+                f"sources.{feed.source}: its stamps are taken as {zone}, but then {kind.name} peaks "
+                f"{abs(late):.1f} h {'later' if late > 0 else 'earlier'} in the day than is usual. "
+                "If they are in UTC or another zone, set timezone there."
+            )
 
     def log(self, ref: LogRef, *, whole: bool) -> str:
         at = self.time_for([ref.source])
@@ -152,4 +182,5 @@ class _Trial:
             raise HptwinError(f"has no rows in the week before {when(at)}." if end else "has no rows.")
         missing = [name for name in LOG_QUANTITIES if name not in table.frame and name != "heat_kw"]
         lacks = f" It has no {', '.join(missing)}." if missing else ""
-        return " ".join([f"{_extent(micros(table.frame.index))}.{lacks}", *table.warnings])
+        self.warnings += table.warnings
+        return f"{_extent(micros(table.frame.index))}.{lacks}"

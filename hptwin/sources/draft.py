@@ -9,9 +9,10 @@ from hptwin.errors import HptwinError
 from hptwin.plant.data.signals import Feed
 from hptwin.plant.data.sources import WeatherService
 from hptwin.plant.grid import HOUR
+from hptwin.plant.intervals import Intervals, mean_on, moment, us
 from hptwin.sources import clock
-from hptwin.sources.feeds import Columns, Remarks, columns_of, feed_values
-from hptwin.sources.intervals import Intervals, mean_on, moment, us
+from hptwin.sources.columns import Columns, Remarks
+from hptwin.sources.feeds import columns_of, feed_values
 from hptwin.sources.kinds import Kind
 from hptwin.sources.loading import Context, Loaded, describe, load
 from hptwin.sources.table import Table, count, when
@@ -37,6 +38,8 @@ class Draft:
     failed: set[str] = field(default_factory=set)
     #: What each file covers, to explain why it had nothing.
     extents: list[str] = field(default_factory=list)
+    #: Settings that may explain why there are too few values.
+    hints: list[str] = field(default_factory=list)
     #: Values after `at` that were not known then. They are used last.
     stand_ins: list[tuple[str, np.ndarray, int]] = field(default_factory=list)
     #: The end and value of the newest reading that began before `at`.
@@ -115,8 +118,21 @@ def _load(draft: Draft, feed: Feed, start: pd.Timestamp, end: pd.Timestamp) -> L
 def _on_grid(draft: Draft, feed: Feed, table: Table) -> tuple[Intervals, np.ndarray]:
     context, until = draft.context, draft.kind.known_until(draft.context.at)
     longest = max(HOUR, context.plant.schedule.step)  # a reading every six hours is thin, not a long step
-    columns = Columns(table, context.layout(feed.source), until, draft.place, draft.remarks, longest)
+    columns = Columns(
+        table,
+        context.layout(feed.source),
+        until,
+        draft.place,
+        draft.remarks,
+        longest,
+        exacting=context.exacting,
+    )
     found = feed_values(context, draft.kind, feed, columns)
+    if len(found) > 2 and (apart := np.median(np.diff(found.start))) > 1.5 * np.max(found.end - found.start):
+        draft.hints.append(
+            f"The rows of sources.{feed.source} are {apart / us(HOUR):g} h apart. If each is a mean over "
+            f'that time, set interval = "{apart / us(HOUR):g}h" there.'
+        )
     past = found[found.start < us(context.at)]
     if len(past) and (draft.newest is None or past.end[-1] > draft.newest[0]):
         draft.newest = int(past.end[-1]), float(past.value[-1])

@@ -1,37 +1,29 @@
 """One feed of a signal, as checked values in hptwin's units."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
-import pandas as pd
 
 from hptwin.errors import InputError
 from hptwin.plant.data.signals import Feed, unit_quantities
-from hptwin.plant.data.sources import Layout, PriceService, WeatherService
-from hptwin.plant.data.units import Conversion, conversion, in_brackets, own_unit, unit_in_name
+from hptwin.plant.data.sources import PriceService, WeatherService
+from hptwin.plant.intervals import HOUR_US, Intervals, align
 from hptwin.plant.water import KWH_PER_M3_K
-from hptwin.sources.intervals import HOUR_US, Intervals, align, to_intervals
-from hptwin.sources.kinds import RANGES, Kind
+from hptwin.sources.columns import Columns, Remarks, convert
+from hptwin.sources.kinds import Kind
 from hptwin.sources.loading import ONLY, Context
 from hptwin.sources.screening import (
-    DEAD,
     Rules,
-    dead_codes,
     frozen_lately,
     likely_unit,
     screen,
     usually_changes,
 )
-from hptwin.sources.table import Table, micros, rejections, utc_index
+from hptwin.sources.slips import unit_slips
+from hptwin.sources.table import rejections, utc_index, when
 
-_NOTHING = Intervals(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0))
-
-
-@dataclass
-class Remarks:
-    warnings: list[str] = field(default_factory=list)
-    rejected: list[pd.DataFrame] = field(default_factory=list)
+__all__ = ["Columns", "Remarks", "columns_of", "convert", "feed_values", "from_column", "screened"]
 
 
 def columns_of(context: Context, kind: Kind, feed: Feed) -> list[str]:
@@ -43,92 +35,6 @@ def columns_of(context: Context, kind: Kind, feed: Feed) -> list[str]:
     return list(feed.sensors) or [feed.column or (kind.name if isinstance(source, WeatherService) else ONLY)]
 
 
-def stated_unit(table: Table, column: str, *quantities: str) -> Conversion | None:
-    """The unit that the source gives for a column, beside its values or in its name."""
-    unit = table.units.get(column, "")
-    if unit.startswith("name:"):
-        return unit_in_name(unit.removeprefix("name:"), *quantities)
-    return conversion(unit, *quantities) if unit else None
-
-
-@dataclass(frozen=True)
-class Columns:
-    """A table's columns as they were known at a time."""
-
-    table: Table
-    layout: Layout
-    known_until: pd.Timestamp | None
-    place: str
-    remarks: Remarks
-    longest: timedelta | None = None
-
-    def raw(self, column: str, *, sensed: bool = True) -> Intervals:
-        if column not in self.table.frame:
-            return _NOTHING
-        found = to_intervals(self.table, column, self.layout, self.known_until, self.longest)
-        if len(rejected := self.table.rejected):
-            stamps = found.end if self.table.stamped_at_end else found.start
-            known = np.isin(micros(rejected.index), stamps[np.isnan(found.value)])
-            self.remarks.rejected.append(rejected[known & (rejected["column"] == column)])
-        found = found.dropna()
-        if sensed and (dead := dead_codes(found.value)).any():
-            self.remarks.rejected.append(
-                rejections(utc_index(found.start[dead]), column, DEAD.format(found.value[dead][0]))
-            )
-            return found[~dead]
-        return found
-
-    def unit(self, column: str, given: str | None, *quantities: str) -> Conversion | None:
-        stated, chosen = (
-            stated_unit(self.table, column, *quantities),
-            conversion(given, *quantities) if given else None,
-        )
-        if given and chosen is None:
-            raise InputError(f'{self.place}: "{given}" is not a unit of {quantities[0]}. Correct it.')
-        if chosen and stated and (chosen.factor, chosen.offset) != (stated.factor, stated.offset):
-            self.remarks.warnings.append(
-                f'{self.place}: the source says that "{column}" is in {stated.name}, '
-                f"but it is read as {given}, as the plant file says."
-            )
-        said = self.table.units.get(column, "")
-        said = in_brackets(said) if said.startswith("name:") else said
-        if not (chosen or stated) and "/" in said:  # other words in brackets are seldom units
-            self.remarks.warnings.append(
-                f'{self.place}: the source says that "{column}" is in {said}, which is not a known unit of '
-                f"{quantities[0]}. It is read as {own_unit(quantities[0])}. Give its unit, or convert it."
-            )
-        return chosen or stated
-
-    def check_unit(
-        self, column: str, values: np.ndarray, unit: Conversion | None, quantity: str, guess: str | None
-    ) -> None:
-        """A unit that was only assumed and does not fit is an error. One that was stated gets a warning."""
-        if guess is None:
-            return
-        text = (
-            f'{self.place}: "{column or "the column"}" is typically {np.median(values):,.4g} '
-            f"{own_unit(quantity)}, "
-            "which is not plausible."
-        )
-        if unit is None:
-            raise InputError(f'{text} It looks like {guess}. Give its unit, such as unit = "{guess}".')
-        self.remarks.warnings.append(f"{text} Check that its unit is {unit.name}.")
-
-    def sensor(self, column: str, given: str | None, quantity: str) -> Intervals:
-        """A flow or a water temperature, from which a signal is worked out."""
-        found, unit = self.raw(column), self.unit(column, given, quantity)
-        found = found.valued(convert(found.value, unit))
-        self.check_unit(column, found.value, unit, quantity, likely_unit(found.value, quantity, 0))
-        found, rejected = screen(found, RANGES[quantity], column)
-        self.remarks.rejected.append(rejected)
-        return found
-
-
-def convert(values: np.ndarray, unit: Conversion | None) -> np.ndarray:
-    with np.errstate(over="ignore"):
-        return values if unit is None else values * unit.factor + unit.offset
-
-
 def feed_values(context: Context, kind: Kind, feed: Feed, columns: Columns) -> Intervals:
     names = columns_of(context, kind, feed)
     if feed.flow:
@@ -136,7 +42,39 @@ def feed_values(context: Context, kind: Kind, feed: Feed, columns: Columns) -> I
     elif feed.sensors:
         found = _level_from_sensors(kind, feed, columns)
     else:
-        found = _from_column(context, kind, feed, names[0], columns)
+        currency = context.plant.market.currency
+        found = from_column(kind, feed, names[0], columns, currency, judge_unit=context.strict)
+    return screened(found, kind, names[0], columns)
+
+
+def screened(
+    found: Intervals, kind: Kind, name: str, columns: Columns, *, keep_doubtful: bool = False
+) -> Intervals:
+    """The values that pass. With `keep_doubtful`, a spike or a flat stretch stays and gets a warning."""
+    remarks = columns.remarks
+    if kind.quantity in ("power", "price") and kind.signal.spike != 0:
+        slips = unit_slips(found, kind.scale, is_price=kind.quantity == "price")
+        remarks.rejected += [
+            rejections(utc_index(found.start[rows]), name, why) for why, rows in slips.items()
+        ]
+        found = found[~np.any([np.zeros(len(found), dtype=bool), *slips.values()], axis=0)]
+    rules = _rules(found, kind)
+    if keep_doubtful:
+        found, rejected = screen(found, replace(rules, spike=0, stuck_after=None), name)
+        for cause, rows in screen(found, rules, name)[1].groupby("cause"):
+            remarks.warnings.append(
+                f'{columns.place}: "{name}" is doubtful at {when(rows.index[0])}, because {cause}. '
+                "It is used as it is."
+            )
+    else:
+        found, rejected = screen(found, rules, name)
+        remarks.warnings += frozen_lately(found, columns.place) if kind.quantity == "power" else []
+    remarks.rejected.append(rejected)
+    return found
+
+
+def _rules(found: Intervals, kind: Kind) -> Rules:
+    """Neither the weather nor a market stands still for a day, unless the series shows that it often does."""
     rules = kind.rules(found.value)
     if (
         rules.stuck_after is None
@@ -144,33 +82,48 @@ def feed_values(context: Context, kind: Kind, feed: Feed, columns: Columns) -> I
         and kind.quantity == "temperature"
         and usually_changes(found)
     ):
-        rules = replace(rules, stuck_after=timedelta(hours=24))  # the weather never stands still for a day
-    found, rejected = screen(found, rules, names[0])
-    columns.remarks.rejected.append(rejected)
-    if kind.quantity == "power":
-        columns.remarks.warnings += frozen_lately(found, columns.place)
-    return found
+        return replace(rules, stuck_after=timedelta(hours=24))
+    # An hourly price may fill four rows, and a day's last hours may be tomorrow's first in another zone.
+    if rules.stuck_after is None and kind.name == "spot_price" and usually_changes(found, 0.2):
+        return replace(rules, stuck_after=timedelta(hours=22), stuck_means="a flat day is no market's price")
+    return rules
 
 
-def _from_column(context: Context, kind: Kind, feed: Feed, column: str, columns: Columns) -> Intervals:
-    found = columns.raw(column, sensed=kind.quantity != "price")
+def from_column(
+    kind: Kind, feed: Feed, column: str, columns: Columns, currency: str, *, judge_unit: bool = True
+) -> Intervals:
+    """A column in hptwin's units. A price must be in `currency`."""
     quantities = ("energy",) if feed.cumulative else unit_quantities(kind.quantity)
     unit = columns.unit(column, feed.unit, *quantities)
-    if unit and not unit.is_in(currency := context.plant.market.currency):
-        likely = unit.currencies[0]
+    if unit and not unit.is_in(currency):
         raise InputError(
-            f'{columns.place}: the prices are in {unit.name}, but [market] has currency = "{currency}". '
-            f'Set currency = "{likely}" there, with an exchange_rate if the plant pays in another.'
+            f'{columns.place}: the prices are in {unit.name}, but are taken with currency = "{currency}". '
+            f'Convert them, or set currency = "{unit.currencies[0]}": in a plant file under [market], '
+            "with an exchange_rate if the plant pays in another."
         )
+    is_energy = feed.cumulative or bool(unit and unit.quantity == "energy")
+    is_total = is_energy and not kind.store and columns.longest is not None
+    if is_total:  # it covers all the time up to the next, however long
+        columns = replace(columns, longest=None)
+    if feed.cumulative and columns.known_until:  # a register is known as soon as it is read
+        read_by = columns.table.between(None, columns.known_until)
+        columns = replace(columns, table=read_by, known_until=None)
+    found = columns.raw(column, sensed=kind.quantity != "price")
     found = found.valued(convert(found.value, unit))
     if feed.cumulative:
         found = _from_meter(found, column, columns)
-    elif unit and unit.quantity == "energy":
+    elif is_energy:
         found = found.valued(
             found.value / (kind.store.capacity_kwh if kind.store else (found.end - found.start) / HOUR_US)
         )
-    guess = likely_unit(found.value, kind.quantity, kind.scale, outdoors=kind.outdoors)
-    columns.check_unit(column, found.value, unit, kind.quantity, guess if context.strict else None)
+    if is_total and len(found) and (hours := np.median(found.end - found.start) / HOUR_US) >= 4:
+        columns.remarks.warnings.append(
+            f'{columns.place}: "{column}" has one reading in {hours:g} h, so the peaks of a day are unknown.'
+        )
+    guess = (
+        likely_unit(found.value, kind.quantity, kind.scale, outdoors=kind.outdoors) if judge_unit else None
+    )
+    columns.check_unit(column, found.value, unit, kind.quantity, guess, given=bool(feed.unit))
     return found
 
 

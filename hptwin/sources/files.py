@@ -16,12 +16,13 @@ import pyarrow.compute as pc
 from hptwin.errors import InputError, suggest
 from hptwin.plant.base import format_duration
 from hptwin.plant.data.sources import Layout
+from hptwin.plant.intervals import HOUR_US, lengths, mean_on, micros, moment, us
 from hptwin.plant.tomlfile import validate
 from hptwin.sources import limits
-from hptwin.sources.intervals import HOUR_US, lengths, mean_on, moment, starts_of, to_intervals, us
+from hptwin.sources.intervals import starts_of, to_intervals
 from hptwin.sources.names import find_name
 from hptwin.sources.screening import DEAD, MAX_EURO_PRICE, dead_codes
-from hptwin.sources.table import PRICE, Table, explain_rejections, gather, micros, rejections, utc_index, when
+from hptwin.sources.table import PRICE, Table, explain_rejections, gather, rejections, utc_index, when
 from hptwin.sources.tables.cells import Cells
 from hptwin.sources.tables.formats import is_about_data, read_bytes, read_content
 from hptwin.sources.tables.numbers import file_mark, read_numbers

@@ -28,7 +28,7 @@ RANGES = {
 }
 _AIR = Rules(-70, 60, spike=15)
 _EURO_PRICES = Rules(-MAX_EURO_PRICE / 10, MAX_EURO_PRICE)
-_USUAL_PRICE = 100.0
+USUAL_PRICE = 100.0
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ def kind_of(plant: Plant, name: str) -> Kind:
         )
     store = next((store for store in plant.stores.values() if store.level == name), None)
     quantity = QUANTITIES.get(name, "level" if store else "temperature")
-    scale = _USUAL_PRICE if quantity == "price" else _capacity_kw(plant, name)
+    scale = USUAL_PRICE if quantity == "price" else _capacity_kw(plant, name)
     return Kind(name, plant.signals[name], quantity, scale, store, plant.market.currency == "EUR")
 
 

@@ -33,6 +33,8 @@ class Context:
     again: bool = False
     #: Whether the data is judged fit to plan on. That takes a week of it: one day can look like anything.
     strict: bool = True
+    #: Whether values that do not fit the unit that their source states are an error, as in a check.
+    exacting: bool = False
 
     def layout(self, source: str) -> Layout:
         settings = self.plant.sources[source]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hptwin.plant.base import format_duration
-from hptwin.sources.intervals import Intervals, moment, runs, us
+from hptwin.plant.intervals import Intervals, moment, runs, us
 from hptwin.sources.table import gather, rejections, utc_index, when
 
 #: What transmitters and loggers write in place of a reading: range ends, and the limits of 16-bit integers.
@@ -34,6 +34,8 @@ class Rules:
     #: Whether a lone low value is a spike too. For a demand it is a stop.
     dips: bool = True
     stuck_after: timedelta | None = None
+    #: What it means that values stand still.
+    stuck_means: str = "the sensor is stuck"
 
 
 def dead_codes(values: np.ndarray) -> np.ndarray:
@@ -63,7 +65,7 @@ def screen(found: Intervals, rules: Rules, name: str) -> tuple[Intervals, pd.Dat
     found = found[~spiked]
     if rules.stuck_after is not None:
         stuck = _flat(found, rules.stuck_after)
-        cause = f"the sensor is stuck: no change for {format_duration(rules.stuck_after)} or more"
+        cause = f"{rules.stuck_means}: no change for {format_duration(rules.stuck_after)} or more"
         rejected.append(_rejections(found, stuck, name, cause))
         found = found[~stuck]
     return found, gather([part for part in rejected if part is not None])
@@ -97,10 +99,10 @@ def _flat(found: Intervals, least: timedelta) -> np.ndarray:
     return flat
 
 
-def usually_changes(found: Intervals) -> bool:
-    """Whether most readings outside the long flat stretches differ from the one before."""
+def usually_changes(found: Intervals, share: float = 0.5) -> bool:
+    """Whether over `share` of the readings outside the long flat stretches differ from the one before."""
     moving = found.value[~_flat(found, _SUSPECT)]
-    return len(moving) >= 24 and bool(np.mean(np.diff(moving) != 0) > 0.5)
+    return len(moving) >= 24 and bool(np.mean(np.diff(moving) != 0) > share)
 
 
 def frozen_lately(found: Intervals, where: str) -> list[str]:
@@ -124,10 +126,16 @@ def likely_unit(values: np.ndarray, quantity: str, scale: float, *, outdoors: bo
     if len(values) < 3:
         return None
     typical, top = np.quantile(np.abs(values), [0.5, 0.98])
+    is_whole = bool((values % 1 == 0).all())
     signs = {
         "power": {"MW": top < scale / 500, "W": 0 < 50 * scale < typical < 2000 * scale},
         "price": {"per kWh": len(values) >= 72 and top < scale / 50},
-        "temperature": {"K": 220 < typical < 480, "°F": outdoors and 50 < top < 125 and typical > 30},
+        "temperature": {
+            "0.1 °C": is_whole
+            and (125 <= top < 600 and values.min() < 200 if outdoors else 480 <= typical < 2000),
+            "K": 220 < typical < 480,
+            "°F": outdoors and 50 < top < 125 and typical > 30,
+        },
         "humidity": {"share": top <= 1.05},
         "level": {"%": 1.5 < typical <= 110, "kWh": typical > 110},
         "pressure": {"kPa": 150 < typical < 15_000, "Pa": typical >= 15_000},

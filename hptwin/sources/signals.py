@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from hptwin.errors import InputError, SourceError
+from hptwin.plant.intervals import fill_short_gaps, moment, us
 from hptwin.plant.plant import Plant
 from hptwin.sources.archive import Archive
 from hptwin.sources.draft import FILLED, PROVENANCES, add_feed, add_stand_ins, new_draft
-from hptwin.sources.intervals import fill_short_gaps, moment, us
 from hptwin.sources.kinds import Kind, kind_of
 from hptwin.sources.loading import Context
 from hptwin.sources.secrets import redact
@@ -44,15 +44,18 @@ def read_signal(
     archive: Archive | None = None,
     *,
     strict: bool = True,
+    exacting: bool = False,
 ) -> Reading:
     """What was known at `at` of the steps from `start` to before `end`, in hptwin's units. NaN is unknown.
 
     A demand or price that is too old or too thin to plan on raises, unless `strict` is off. Weather and
-    levels only warn.
+    levels only warn. With `exacting`, values that do not fit the unit that their source states raise too.
     """
     at, start, end = (time.tz_convert("UTC") for time in (at, start, end))
     try:
-        return _read(Context(plant, at, archive, strict=strict), kind_of(plant, name), start, end)
+        return _read(
+            Context(plant, at, archive, strict=strict, exacting=exacting), kind_of(plant, name), start, end
+        )
     except (InputError, SourceError) as error:
         failure = type(error)(redact(str(error)))
     raise failure

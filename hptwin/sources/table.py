@@ -25,10 +25,6 @@ def utc_index(stamps: object = ()) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.asarray(stamps, dtype="M8[us]"), name="time").tz_localize("UTC")
 
 
-def micros(index: pd.Index) -> np.ndarray:
-    return pd.DatetimeIndex(index).as_unit("us").asi8
-
-
 def rejections(index: pd.Index | None = None, column: object = "", cause: object = "") -> pd.DataFrame:
     """Values that were left out, by time. A cause completes "left out because ..."."""
     if index is None:

@@ -8,8 +8,8 @@ import pandas as pd
 from hptwin.errors import InputError, SourceError
 from hptwin.plant.base import format_duration
 from hptwin.plant.grid import DAY, HOUR
+from hptwin.plant.intervals import moment, runs, us
 from hptwin.sources.draft import FILLED, Draft
-from hptwin.sources.intervals import moment, runs, us
 from hptwin.sources.loading import ONLY
 from hptwin.sources.table import count, explain_rejections, gather, when
 
@@ -26,7 +26,7 @@ def judge(draft: Draft, age: timedelta | None) -> list[str]:
     problem = _problem(draft, real, age)
     misset = [failure for failure in draft.failures if isinstance(failure, InputError)]
     if problem and (kind.required or misset and not real.any()):
-        causes = [*map(str, draft.failures), *_rejections(draft, at - RECENT)]
+        causes = [*map(str, draft.failures), *_rejections(draft, at - RECENT), *draft.hints]
         mend = (
             [] if causes else [*draft.extents, "Bring the data up to date, or choose another time with --at."]
         )

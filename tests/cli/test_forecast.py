@@ -83,3 +83,20 @@ def test_backtest_writes_scores_that_its_rows_bear_out(cli, tmp_path):
     assert summary["methods"]["auto"]["rmse"] == pytest.approx(rmse)
     assert [day["lead_h"] for day in summary["methods"]["cm"]["by_lead"]] == [24, 48, 72]
     assert "<b>heat" not in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("command", ["forecast", "backtest"])
+def test_a_demand_whose_unit_changes_is_named(cli, tmp_path, command):
+    frame = town(8)
+    frame.iloc[-12:, frame.columns.get_loc("heat_kw")] /= 1000
+    frame.to_csv(tmp_path / "a.csv")
+    done = cli(command, tmp_path / "a.csv", "--target", "heat_kw", "--method", "yesterday")
+    assert done.code == 0 and "1,000 times smaller" in done.err
+
+
+def test_the_reader_s_advice_names_a_flag_that_the_command_has(cli, tmp_path):
+    rows = "".join(f"01/02/2026 {hour:02}:00,{900 + hour}\n" for hour in range(24))
+    (tmp_path / "a.csv").write_text("time,heat_kw\n" + rows)
+    command = "forecast", tmp_path / "a.csv", "--target", "heat_kw"
+    assert "(--layout date_order=...)" in cli(*command).err
+    assert "2026-02-02T00:00:00Z" in cli(*command, "--layout", "date_order=dmy").out

@@ -1,5 +1,6 @@
 """`hptwin design hub`."""
 
+from hptwin.cli.demand_file import LayoutOption
 from hptwin.cli.design.io import (
     DemandsOption,
     StudyArgument,
@@ -12,7 +13,9 @@ from hptwin.cli.terminal import OutOption
 from hptwin.errors import InputError
 
 
-def command(study: StudyArgument, out: OutOption, demands: DemandsOption = None) -> None:
+def command(
+    study: StudyArgument, out: OutOption, demands: DemandsOption = None, layout: LayoutOption = None
+) -> None:
     """Size a hub of boiler, CHP, chillers and a heat pump between a heating and a cooling network."""
     from hptwin.design.hub import tables
     from hptwin.design.hub.plant import hub_plant_files
@@ -24,7 +27,7 @@ def command(study: StudyArgument, out: OutOption, demands: DemandsOption = None)
 
     progress = start_progress()
     settings = load_toml(study, HubStudy)
-    demand = read_demand(settings, demands, HOUR, air="required")
+    demand = read_demand(settings, demands, HOUR, air="required", layout=layout)
     prepare_out(out)
     progress(f"Sizing {len(settings.devices)} devices for {len(demand):,} steps of {demand.origin} demand")
     try:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
     from hptwin.design.demand import Demand
     from hptwin.design.study import DemandSettings, Study
-    from hptwin.plant.data.units import Conversion
+    from hptwin.sources.given import GivenFile
 
 _PEAK_HOURS = 2
 
@@ -47,7 +47,12 @@ def prepare_out(out: Path, *, plant: bool = True) -> None:
 
 
 def read_demand(
-    study: "Study", path: Path | None, step: timedelta, *, air: Literal["required", "optional"] = "optional"
+    study: "Study",
+    path: Path | None,
+    step: timedelta,
+    *,
+    air: Literal["required", "optional"] = "optional",
+    layout: Sequence[str] | None = None,
 ) -> "Demand":
     """`heat_demand_kw`, `cool_demand_kw` and `air_c`. `step` applies unless the study sets its own."""
     from hptwin.design.demand import generated_demand, with_air
@@ -56,12 +61,16 @@ def read_demand(
     if path is None:
         return generated_demand(study, step)
     if "climate" in study.demand.model_fields_set and air == "required":
-        return with_air(read_demand(study, path, step), study)
-    return read_columns(study, path, step, lambda frame: site_columns(frame, study.demand, path, air))
+        return with_air(read_demand(study, path, step, layout=layout), study)
+    return read_columns(study, path, step, lambda file: site_columns(file, study.demand, air), layout)
 
 
 def read_columns(
-    study: "Study", path: Path, step: timedelta, pick: Callable[["pd.DataFrame"], Mapping[str, "pd.Series"]]
+    study: "Study",
+    path: Path,
+    step: timedelta,
+    pick: Callable[["GivenFile"], Mapping[str, "pd.Series"]],
+    layout: Sequence[str] | None,
 ) -> "Demand":
     """The columns that `pick` takes from a file, on the study's grid."""
     from dataclasses import replace
@@ -69,12 +78,18 @@ def read_columns(
     import pandas as pd
 
     from hptwin.design.demand import measured_demand
-    from hptwin.sources.files import read_file
+    from hptwin.sources.given import GivenFile, layout_settings
 
-    table = read_file(path, timezone=study.timezone if "timezone" in study.model_fields_set else None)
-    table.frame.attrs["units"] = table.units  # each column takes them along to `_stated_unit`
-    demand = measured_demand(pd.DataFrame(pick(table.frame)), study.demand, step, path.name)
-    return replace(demand, warnings=(*table.warnings, *demand.warnings, *_lone_peaks(demand)))
+    timezone = study.timezone if "timezone" in study.model_fields_set else None
+    file = GivenFile.read(path, **{"timezone": timezone} | layout_settings(layout))
+    rows = pd.DataFrame(pick(file))
+    try:
+        demand = measured_demand(rows, study.demand, step, path.name)
+    except InputError as error:  # the values that were left out may be why
+        raise InputError(
+            " ".join([str(error), *(text for text in file.warnings if "left out" in text)])
+        ) from None
+    return replace(demand, warnings=(*dict.fromkeys(file.warnings), *demand.warnings, *_lone_peaks(demand)))
 
 
 def _lone_peaks(demand: "Demand") -> Iterator[str]:
@@ -89,30 +104,27 @@ def _lone_peaks(demand: "Demand") -> Iterator[str]:
             )
 
 
-def site_columns(
-    frame: "pd.DataFrame", settings: "DemandSettings", path: Path, air: str
-) -> dict[str, "pd.Series"]:
+def site_columns(file: "GivenFile", settings: "DemandSettings", air: str) -> dict[str, "pd.Series"]:
     """The whole site's heating and cooling in kW, and the air temperature."""
     import pandas as pd
 
     from hptwin.design.demand import AIR, COOL, HEAT
 
-    columns = {}
+    columns, frame, path = {}, file.frame, file.where
     for name, side in ((HEAT, "heat"), (COOL, "cool")):
         given, scale = getattr(settings, f"{side}_column"), getattr(settings, f"{side}_scale")
         usual = [f"{side}{word}_{unit}" for word in ("_demand", "", "ing") for unit in ("kw", "mw")]
         if not scale:
             columns[name] = pd.Series(0.0, frame.index)
-        elif found := match_column(frame, [given] if given else usual):
-            columns[name] = in_kw(frame[found], settings) * scale
+        elif found := file.first_of([given] if given else usual):
+            columns[name] = file.power_kw(found, unit=settings.unit) * scale
         else:
             raise InputError(
                 f'{path}: has no column "{given or name}". {suggest(given or name, frame.columns)} '
                 f"Name it in demand.{side}_column, or set demand.{side}_scale = 0 if there is no such demand."
             )
-    if found := match_column(frame, [settings.air_column] if settings.air_column else _AIR_NAMES):
-        unit = _stated_unit(frame[found], "temperature")
-        columns[AIR] = frame[found] * unit.factor + unit.offset if unit else frame[found]
+    if found := file.first_of([settings.air_column] if settings.air_column else _AIR_NAMES):
+        columns[AIR] = file.temperature_c(found, outdoors=True)
     elif air == "required" or settings.air_column:
         name = settings.air_column or AIR
         raise InputError(
@@ -123,40 +135,6 @@ def site_columns(
 
 
 _AIR_NAMES = ("air_c", "air_temperature", "air_temperature_c", "outdoor_c", "ambient_c")
-
-
-def match_column(frame: "pd.DataFrame", names: Sequence[str]) -> str | None:
-    """The first of `names` that the frame has, as the frame spells it."""
-    from hptwin.sources.files import find_column
-
-    for name in names:
-        try:
-            return find_column(frame, name, "")
-        except InputError:
-            continue
-    return None
-
-
-def _stated_unit(values: "pd.Series", *quantities: str) -> "Conversion | None":
-    from hptwin.plant.data.units import unit_of
-
-    return unit_of(str(values.name), values.attrs.get("units", {}).get(values.name), *quantities)
-
-
-def in_kw(values: "pd.Series", settings: "DemandSettings") -> "pd.Series":
-    """By the study's unit, or else the file's. An energy is that of its row."""
-    from hptwin.plant.data.units import conversion
-    from hptwin.sources.intervals import HOUR_US, lengths
-    from hptwin.sources.table import micros
-
-    assumed = settings.unit or ("MW" if str(values.name).lower().rstrip(")] ").endswith("mw") else "kW")
-    stated = None if settings.unit else _stated_unit(values, "power", "energy")
-    unit = stated or conversion(assumed, "power")
-    assert unit is not None
-    if unit.quantity == "power":
-        return values * unit.factor
-    known = values.dropna()
-    return (known * unit.factor * HOUR_US / lengths(micros(known.index))).reindex(values.index)
 
 
 def write_results(

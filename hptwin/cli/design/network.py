@@ -5,8 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hptwin.cli.demand_file import LayoutOption
 from hptwin.cli.design import io as design_io
-from hptwin.cli.design.io import DemandsOption, StudyArgument, match_column
+from hptwin.cli.design.io import DemandsOption, StudyArgument
 from hptwin.cli.terminal import OutOption
 from hptwin.errors import InputError, suggest
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from hptwin.design.demand import Demand
     from hptwin.design.network.cop import CopFit
     from hptwin.design.network.study import HeatPump, NetworkStudy
+    from hptwin.sources.given import GivenFile
 
 #: A datasheet's columns, each with the other names that it goes by.
 DATASHEET = {
@@ -26,7 +28,9 @@ DATASHEET = {
 }
 
 
-def command(study: StudyArgument, out: OutOption, demands: DemandsOption = None) -> None:
+def command(
+    study: StudyArgument, out: OutOption, demands: DemandsOption = None, layout: LayoutOption = None
+) -> None:
     """Size a two-pipe, fifth-generation network: its pipes, and each node's heat pump and stores."""
     from hptwin.design.network import tables
     from hptwin.design.network.case import Case
@@ -38,7 +42,7 @@ def command(study: StudyArgument, out: OutOption, demands: DemandsOption = None)
 
     progress = design_io.start_progress()
     settings = load_toml(study, NetworkStudy)
-    demand = read_node_demand(settings, demands or settings.demand.file)
+    demand = read_node_demand(settings, demands or settings.demand.file, layout)
     case = Case(settings, demand, read_cop(settings.heat_pump))
     design_io.prepare_out(out, plant=False)
     progress(f"Sizing {len(case.names)} nodes for {len(demand):,} steps of {demand.origin} demand")
@@ -66,7 +70,7 @@ def command(study: StudyArgument, out: OutOption, demands: DemandsOption = None)
     print(out / "report.html")
 
 
-def read_node_demand(study: "NetworkStudy", path: Path | None) -> "Demand":
+def read_node_demand(study: "NetworkStudy", path: Path | None, layout: list[str] | None = None) -> "Demand":
     from hptwin.design.demand import generated_demand
     from hptwin.design.network.case import node_columns
     from hptwin.design.study import Load
@@ -76,30 +80,29 @@ def read_node_demand(study: "NetworkStudy", path: Path | None) -> "Demand":
         loads = {node_columns(name): node.generated or Load() for name, node in study.nodes.items()}
         return generated_demand(study, HOUR, loads)
     notes: list[str] = []
-    demand = design_io.read_columns(study, path, HOUR, lambda frame: _pick(frame, study, path, notes))
+    demand = design_io.read_columns(study, path, HOUR, lambda file: _pick(file, study, path, notes), layout)
     return replace(demand, warnings=(*demand.warnings, *notes))
 
 
-def _pick(
-    frame: "pd.DataFrame", study: "NetworkStudy", path: Path, notes: list[str]
-) -> dict[str, "pd.Series"]:
+def _pick(file: "GivenFile", study: "NetworkStudy", path: Path, notes: list[str]) -> dict[str, "pd.Series"]:
     """Each node's own columns, or else its share of the site's totals."""
     import pandas as pd
 
     from hptwin.design.network.case import SIDES
 
+    frame = file.frame
     wanted = {
         (name, side): getattr(node, f"{side}_column") for name, node in study.nodes.items() for side in SIDES
     }
     found = {
-        (name, side): match_column(frame, [given] if given else [f"{name}_{side}_kw", f"{name}_{side}_mw"])
+        (name, side): file.first_of([given] if given else [f"{name}_{side}_kw", f"{name}_{side}_mw"])
         for (name, side), given in wanted.items()
     }
     if not any(found.values()) and not any(wanted.values()):
         notes.append(
             f"{path.name} has no column for any node. Its totals are shared out by the nodes' yearly MWh."
         )
-        return _shared_out(frame, study, path)
+        return _shared_out(file, study, path)
     columns = {}
     for (name, side), column in found.items():
         usual = f"{name}_{side}_kw"
@@ -109,8 +112,9 @@ def _pick(
                 f'{path}: has no column "{missing}". {suggest(missing, frame.columns)} '
                 f"Add it, or name it in nodes.{name}.{side}_column."
             )
-        kw = pd.Series(0.0, frame.index).where(frame.notna().any(axis=1)) if column is None else frame[column]
-        columns[usual] = design_io.in_kw(kw, study.demand) * getattr(study.demand, f"{side}_scale")
+        none = pd.Series(0.0, frame.index).where(frame.notna().any(axis=1))
+        kw = none if column is None else file.power_kw(column, unit=study.demand.unit)
+        columns[usual] = kw * getattr(study.demand, f"{side}_scale")
     stray = [
         c for c in frame.columns if re.search(r"(heat|cool).[km]w", c.lower()) and c not in found.values()
     ]
@@ -120,13 +124,13 @@ def _pick(
     return columns
 
 
-def _shared_out(frame: "pd.DataFrame", study: "NetworkStudy", path: Path) -> dict[str, "pd.Series"]:
+def _shared_out(file: "GivenFile", study: "NetworkStudy", path: Path) -> dict[str, "pd.Series"]:
     from hptwin.design.network.case import SIDES
 
     first = next(iter(study.nodes))
     mend = f'Give each node its own columns, such as "{first}_heat_kw" and "{first}_cool_kw".'
     try:
-        totals = design_io.site_columns(frame, study.demand, path, "optional")
+        totals = design_io.site_columns(file, study.demand, "optional")
     except InputError as error:
         raise InputError(f"{error} Or: {mend}") from None
     columns: dict[str, pd.Series] = {}
@@ -146,13 +150,16 @@ def read_cop(heat_pump: "HeatPump") -> "CopFit":
 
     from hptwin.design.network.cop import CopFit, fit_cop
     from hptwin.sources.files import find_column, read_table
+    from hptwin.sources.names import matches
 
     if heat_pump.cop:
         return CopFit(heat_pump.cop)
     assert heat_pump.datasheet
     table, where = read_table(heat_pump.datasheet), str(heat_pump.datasheet)
     names = [
-        match_column(table, others) or find_column(table, name, where) for name, others in DATASHEET.items()
+        next((n for other in others for n in matches(table.columns, other)), None)
+        or find_column(table, name, where)
+        for name, others in DATASHEET.items()
     ]
     names += [name for name in table.columns if re.match(r"\s*size.kw", name.lower())][:1]
     points = table[names].apply(pd.to_numeric, errors="coerce")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hptwin.cli.demand_file import LayoutOption
 from hptwin.cli.design.io import (
     DemandsOption,
     StudyArgument,
@@ -24,13 +25,18 @@ if TYPE_CHECKING:
 
     from hptwin.design.demand import Demand
     from hptwin.design.select.study import SelectStudy
+    from hptwin.sources.given import GivenFile
 
 QuickOption = Annotated[bool, typer.Option("--quick", help="Leave out the parameter studies.")]
 MINUTE = timedelta(minutes=1)
 
 
 def command(
-    study: StudyArgument, out: OutOption, demands: DemandsOption = None, quick: QuickOption = False
+    study: StudyArgument,
+    out: OutOption,
+    demands: DemandsOption = None,
+    quick: QuickOption = False,
+    layout: LayoutOption = None,
 ) -> None:
     """Choose heat pumps from a library, and hot and cold stores, for a heating and a cooling network."""
     from hptwin.design.select import tables
@@ -47,7 +53,7 @@ def command(
     if quick:
         without = settings.sensitivity.model_copy(update={"enabled": False})
         settings = settings.model_copy(update={"sensitivity": without})
-    demand, minutes = _read_demand(settings, demands or settings.demand.file, study)
+    demand, minutes = _read_demand(settings, demands or settings.demand.file, study, layout)
     try:
         machines = build_library(settings, read_table)
         prepare_out(out)
@@ -78,10 +84,13 @@ def command(
     print(out / "report.html")
 
 
-def _read_demand(study: "SelectStudy", path: Path | None, origin: Path) -> tuple["Demand", "Demand | None"]:
+def _read_demand(
+    study: "SelectStudy", path: Path | None, origin: Path, layout: list[str] | None
+) -> tuple["Demand", "Demand | None"]:
     """The demand in the study's steps and, if the file is finer than they are, in minutes."""
     from hptwin.design.select.build import COOL_RETURN, HEAT_RETURN, POWER_PRICE
     from hptwin.design.select.study import STEP
+    from hptwin.plant.money import currency_code
     from hptwin.sources.files import find_column
 
     further = {
@@ -96,16 +105,20 @@ def _read_demand(study: "SelectStudy", path: Path | None, origin: Path) -> tuple
         return read_demand(study, None, STEP), None
     finer = False
 
-    def pick(frame: "pd.DataFrame") -> dict[str, "pd.Series"]:
+    def pick(file: "GivenFile") -> dict[str, "pd.Series"]:
         nonlocal finer
-        finer = frame.index.to_series().diff().median() < (study.demand.step or STEP)
-        columns = site_columns(frame, study.demand, path, "optional")
-        return columns | {
-            name: frame[find_column(frame, c, f"{key}: {path}")] for name, (key, c) in named.items()
-        }
+        finer = file.frame.index.to_series().diff().median() < (study.demand.step or STEP)
+        columns = site_columns(file, study.demand, "optional")
+        for name, (key, wanted) in named.items():
+            column = find_column(file.frame, wanted, f"{key}: {path}")
+            if name == POWER_PRICE:
+                columns[name] = file.price_per_mwh(column, currency_code(study.currency))
+            else:
+                columns[name] = file.temperature_c(column, outdoors=False)
+        return columns
 
-    demand = read_columns(study, path, STEP, pick)
+    demand = read_columns(study, path, STEP, pick, layout)
     if not (finer and study.simulation.enabled):
         return demand, None
     by_minute = study.model_copy(update={"demand": study.demand.model_copy(update={"step": MINUTE})})
-    return demand, read_columns(by_minute, path, MINUTE, pick)
+    return demand, read_columns(by_minute, path, MINUTE, pick, layout)

@@ -75,7 +75,9 @@ class Conversion:
     partial: bool = False
 
     def is_in(self, currency: str) -> bool:
-        return not self.currencies or currency.upper() in self.currencies
+        return not self.currencies or any(
+            code in self.currencies for code in _currencies(currency.strip(" ."))
+        )
 
 
 def _key(unit: str) -> str:

@@ -124,25 +124,27 @@ def _refuse_open_quote(text: bytes, start: int, separator: str, where: str) -> N
             raise InputError(f'{where}: line {number} opens a quote (") that is never closed. Remove it.')
 
 
-def _marked_if_cut(text: bytes, start: int, separator: str) -> bytes:
-    """A file that is still being written may stop inside its last number, as at 1 of 135.62.
+def is_cut(cells: list[str]) -> bool:
+    """Whether the last of a column's cells is only the start of a number, as 1 is of 135.62.
 
-    Many whole files lack the last line end too, so the number must also be far below those above it.
+    Many whole files lack their last line end too, so the number must be far below those above it.
     """
+    parts = [match for cell in cells[:-1] if (match := re.fullmatch(r"-?(\d+)([.,]\d+)?", cell))]
+    if len(parts) < 8 or not re.fullmatch(r"-?[1-9]\d*", cells[-1]):
+        return False
+    has_fractions = sum(bool(match[2]) for match in parts) > 0.7 * len(parts)
+    return 3 * abs(int(cells[-1])) < min(int(match[1]) for match in (parts[-2:] if has_fractions else parts))
+
+
+def _marked_if_cut(text: bytes, start: int, separator: str) -> bytes:
+    """A file that is still being written may stop inside its last row."""
     if not text[-1:].isdigit():
         return text
-    *above, last = (
-        _fields(line, separator)
-        for line in text[max(start, len(text) - 100_000) :].decode(errors="ignore").split("\n")[-25:]
-    )
-    earlier = [row[-1].strip() for row in above if len(row) == len(last) > 1]
-    parts = [match for cell in earlier if (match := re.fullmatch(r"-?(\d+)([.,]\d+)?", cell))]
-    if len(parts) < 8 or not re.fullmatch(r"-?[1-9]\d*", last[-1].strip()):
+    tail = text[max(start, len(text) - 100_000) :].decode(errors="ignore")
+    rows = [_fields(line, separator) for line in tail.split("\n")[-25:]]
+    if not is_cut([row[-1].strip() for row in rows if len(row) == len(rows[-1]) > 1]):
         return text
-    has_fractions = sum(bool(match[2]) for match in parts) > 0.7 * len(parts)
-    if 3 * abs(int(last[-1])) >= min(int(match[1]) for match in (parts[-2:] if has_fractions else parts)):
-        return text
-    line = separator.join(f'"{cell}"' if looks_like_stamp(cell) else _CUT for cell in last)
+    line = separator.join(f'"{cell}"' if looks_like_stamp(cell) else _CUT for cell in rows[-1])
     return text[: text.rfind(b"\n") + 1] + line.encode()
 
 

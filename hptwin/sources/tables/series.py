@@ -9,9 +9,10 @@ import pandas as pd
 
 from hptwin.errors import InputError
 from hptwin.plant.data.sources import Layout
+from hptwin.plant.intervals import micros
 from hptwin.sources.limits import refuse_cells
 from hptwin.sources.names import fold
-from hptwin.sources.table import PRICE, Table, empty_table, gather, micros, rejections, utc_index, when
+from hptwin.sources.table import PRICE, Table, empty_table, gather, rejections, utc_index, when
 from hptwin.sources.tables.cells import Cells
 from hptwin.sources.tables.local_time import in_utc
 from hptwin.sources.tables.numbers import file_mark, read_numbers

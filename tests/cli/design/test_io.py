@@ -4,6 +4,7 @@ import pytest
 from hptwin.cli.design.io import read_demand
 from hptwin.design.demand import AIR, HEAT
 from hptwin.design.study import Study
+from hptwin.errors import InputError
 from hptwin.plant.grid import HOUR
 
 
@@ -42,3 +43,20 @@ def test_a_lone_peak_that_sets_the_sizes_is_named(tmp_path):
     assert "reaches 10,100 kW at 2025-01-06 10:00 UTC" in demand.warnings[-1]
     steady = demand_of(tmp_path, "time,heat_kw", [100] * 40 + [900] * 16 + [100] * 40)
     assert not any("reaches" in warning for warning in steady.warnings)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "cause"),
+    [
+        ("time,heat_kw,air_c", "100,283", "possible range"),
+        ("time,heat_kw,air_temperature", "100,283", r"\[K\]"),
+    ],
+)
+def test_a_study_s_air_gets_a_signal_s_unit_check(tmp_path, header, row, cause):
+    with pytest.raises(InputError, match=cause):
+        demand_of(tmp_path, header, [row] * 96)
+
+
+def test_a_study_leaves_out_rows_whose_unit_has_changed(tmp_path):
+    demand = demand_of(tmp_path, "time,heat_kw", [2000, 2010] * 44 + [2.0, 2.01] * 4)
+    assert demand[HEAT].min() == 2005 and "1,000 times smaller" in demand.warnings[0]
