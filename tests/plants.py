@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from hptwin.plant.curves import CopCurves
+from hptwin.plant.inputs import Inputs, State
 from hptwin.plant.plant import Plant
 from hptwin.plant.tomlfile import validate
 from hptwin.plant.water import KWH_PER_M3_K
-from hptwin.scheduling.types import Inputs, State
 
 START = pd.Timestamp("2026-01-05T00:00Z")
 PUMP = {"cop_table": "unused.csv"}
@@ -37,5 +37,9 @@ def make_inputs(
     index = pd.date_range(start, periods=len(heat), freq=step, name="time")
     given = {"heat_demand_kw": heat, "cool_demand_kw": cool, "spot_per_mwh": price} | columns
     frame = pd.DataFrame(given, index, dtype=float).assign(price_is_forecast=False)
-    curves = {name: curve or flat_curve() for name in plant.heat_pumps}
+    curves = {name: curve or flat_curve() for name, unit in plant.heat_pumps.items() if unit.cop is None}
     return Inputs(frame, pd.Timedelta(step), curves, state or State())
+
+
+def make_system(plant, heat, *given, **more):
+    return plant.system(make_inputs(plant, heat, *given, **more))

@@ -15,7 +15,7 @@ def hptwin_inputs(case: dict) -> object:
     import pandas as pd
 
     from hptwin.plant.curves import CopCurves
-    from hptwin.scheduling.types import Inputs
+    from hptwin.plant.inputs import Inputs
 
     columns = {"heat_demand_kw": "heat_kw", "cool_demand_kw": "cool_kw", "spot_per_mwh": "spot"}
     frame = pd.DataFrame({name: case[key] for name, key in columns.items()}, times(case).tz_localize("UTC"))
@@ -39,10 +39,10 @@ def hptwin(case: dict, gap: float, seconds: float, solver: str, form: str = "") 
     # A shortfall price of one's own rules out the small model for heat pumps that follow the demand.
     settings |= {"shortfall_per_mwh": 1e5} if form == "general" else {"gap": gap}
     plant, inputs = Plant.model_validate(case["plant"] | {"schedule": settings}), hptwin_inputs(case)
-    plan = optimise(plant, inputs)
+    plan = optimise(plant.system(inputs))
 
     def afterwards() -> dict:
-        if faults := audit(plant, inputs, plan) + list(plan.shortfalls):
+        if faults := audit(plant.system(inputs), plan) + list(plan.shortfalls):
             raise SystemExit(f"The plan is not valid: {faults}")
         paid = plan.schedule["price_per_mwh"].abs() @ plan.schedule["grid_kw"]
         return {"gross": paid * inputs.hours / 1000, "gap": plan.gap}

@@ -14,10 +14,10 @@ import pandas as pd
 from hptwin.plant.curves import CopCurves, Floats
 from hptwin.plant.equipment.unit import Outage
 from hptwin.plant.grid import DAY, HOUR, local_instant
+from hptwin.plant.inputs import Inputs
 from hptwin.plant.plant import Plant
 from hptwin.scheduling.model.build import build
 from hptwin.scheduling.model.ledger import Ledger
-from hptwin.scheduling.types import Inputs
 from hptwin.scheduling.valuation import prices_of
 from hptwin.solver.solve import solve
 
@@ -79,25 +79,13 @@ class UnitCosts:
 def typical(plant: Plant) -> Plant:
     """The plant in an ordinary week: no outage, peak charge or switching rule; stores end as they began."""
     free = {"min_up": timedelta(0), "min_down": timedelta(0), "ramp_kw_per_h": None, "start_cost": 0.0}
-    update: dict[str, object] = {
-        table: {
-            name: unit.model_copy(update=free | {"outages": ()})
-            for name, unit in getattr(plant, table).items()
-        }
-        for table in ("heat_pumps", "boilers", "chps", "chillers")
-    }
-    update["cooling_towers"] = {
-        n: t.model_copy(update={"outages": ()}) for n, t in plant.cooling_towers.items()
-    }
-    update["stores"] = {
-        name: store.model_copy(
-            update=dict.fromkeys(("start_level", "end_level"), (1 + store.reserve) / 2)
-            | {"forecast_reserve": timedelta(0)}
-        )
-        for name, store in plant.stores.items()
-    }
-    update["grid"] = plant.grid.model_copy(update={"peak_charge_per_kw": 0.0})
-    return plant.model_copy(update=update)
+    free |= {"max_starts_per_day": None, "must_run": False, "outages": (), "deratings": ()}  # type: ignore[dict-item]
+    for name, each in plant.equipment.items():
+        plant = plant.with_keys(name, **{key: value for key, value in free.items() if hasattr(each, key)})
+    for name, store in plant.stores.items():
+        level = dict.fromkeys(("start_level", "end_level"), (1 + store.reserve) / 2)
+        plant = plant.with_keys(name, **level, forecast_reserve=timedelta(0), targets=(), level_curve=())
+    return plant.model_copy(update={"grid": plant.grid.model_copy(update={"peak_charge_per_kw": 0.0})})
 
 
 def dispatch(
@@ -107,14 +95,12 @@ def dispatch(
 
     With no such price, backup is an electric boiler.
     """
-    inputs = Inputs(frame, pd.Timedelta(HOUR), curves)
-    ledger = build(Ledger(plant, inputs, prices_of(plant, inputs)))
+    system = plant.system(Inputs(frame, pd.Timedelta(HOUR), curves))
+    ledger = build(Ledger(system, prices_of(system)))
     x = solve(ledger.problem, "highs", relax=True).x
     columns = {name: column.at(x) for name, column in ledger.columns.items()}
-    unmet = np.sum(
-        [columns.get(f"unmet_{side}_kw", np.zeros(len(frame))) for side in ("heat", "cool")], axis=0
-    )
-    price, electric = ledger.prices.buy, backup_per_mwh is None
+    unmet = np.sum([columns[str(bus.unmet_column)] for bus in system.thermal.values()], axis=0)
+    price, electric = system.grid.buy, backup_per_mwh is None
     backup = float(np.sum(unmet / 1000 * (price.clip(0) if backup_per_mwh is None else backup_per_mwh)))
     stored = float(sum(term.at(x).sum() for term in ledger.depletion))
     bought = float(np.sum(columns["grid_kw"] + electric * unmet))

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import pandas as pd
 
 from hptwin.cleaning.costs import Sample
-from hptwin.cleaning.samples import SPOT, PowerPrices, power_prices, sample_weeks
+from hptwin.cleaning.samples import PowerPrices, power_prices, sample_weeks
 from hptwin.errors import InputError, SourceError
 from hptwin.forecasting.prices import forecast_prices
 from hptwin.plant.grid import DAY
-from hptwin.plant.plant import Plant, followed_temperatures, needs_wet_bulb
+from hptwin.plant.inputs import column_of
+from hptwin.plant.plant import Plant
+from hptwin.plant.tables import equipment_tables
 from hptwin.plant.water import wet_bulb_c
 from hptwin.sources.archive import Archive
 from hptwin.sources.signals import read_signal
@@ -70,8 +72,8 @@ def _signals(
     plant: Plant, at: pd.Timestamp, archive: Archive | None, notes: list[str]
 ) -> dict[str, pd.Series]:
     """Hourly means of the signals that have a value in the last year."""
-    wanted = ["heat_demand", "cool_demand", "spot_price", *followed_temperatures(plant)]
-    wanted += ["wet_bulb", "air_temperature", "humidity"] if needs_wet_bulb(plant) else []
+    wanted = [*plant.demands, "spot_price", *plant.followed]
+    wanted += ["air_temperature", "humidity"] if "wet_bulb" in plant.needs else []
     known, end = {}, at.floor("h")
     for name in (name for name in dict.fromkeys(wanted) if name in plant.signals):
         last = end + 2 * DAY if name == "spot_price" else end
@@ -88,8 +90,8 @@ def _signals(
 
 
 def _has_demand(plant: Plant, known: Mapping[str, pd.Series]) -> bool:
-    needed = {name for name in ("heat_demand", "cool_demand") if name in plant.signals}
-    needed |= {"cool_demand" for name in plant.heat_pumps if plant.cools(name)}
+    needed = {name for name in plant.demands if name in plant.signals}
+    needed |= {"cool_demand" for _ in plant.cooling_units}
     return bool(needed or plant.heat_sales) and needed <= set(known)
 
 
@@ -98,12 +100,13 @@ def _by_logs(plant: Plant, logged_heat: Mapping[str, pd.Series]) -> tuple[Plant,
     logs = {name: heat for name, heat in logged_heat.items() if heat.notna().any()}
     if not logs:
         raise InputError("There is neither a demand signal nor a log of heat. Add signals.heat_demand.")
-    free = {"source": "ambient", "preheat": None, "precool": None}
+    free = {"source": "ambient", "preheat": None, "precool": None, "area": None}
     pumps = {name: plant.heat_pumps[name].model_copy(update=free) for name in logs}
-    absent: dict[str, object] = {
-        table: {} for table in ("chps", "chillers", "cooling_towers", "stores", "signals")
-    }
-    reduced = plant.model_copy(update={"heat_pumps": pumps, "heat_sales": None, **absent})
+    boilers = {name: unit.model_copy(update={"area": None}) for name, unit in plant.boilers.items()}
+    absent: dict[str, object] = {table: {} for table in (*equipment_tables(), "areas", "signals")}
+    grid = plant.grid.model_copy(update={"other_load_kw": 0.0})
+    kept = {"heat_pumps": pumps, "boilers": boilers, "heat_sales": None, "grid": grid}
+    reduced = plant.model_copy(update=absent | kept)
     return reduced, pd.DataFrame(logs).sum(axis=1, min_count=1).clip(lower=0)
 
 
@@ -119,15 +122,18 @@ def _assumed_spot(plant: Plant, notes: list[str]) -> float:
 
 def _conditions(plant: Plant, known: Mapping[str, pd.Series]) -> pd.DataFrame:
     """The columns of `Inputs.frame`. A source temperature that is not known is left to the calibration."""
-    frame = pd.DataFrame(known).rename(columns={"spot_price": SPOT, "wet_bulb": "wet_bulb_c"}).sort_index()
-    for side in ("heat", "cool"):
-        frame[f"{side}_demand_kw"] = frame.pop(f"{side}_demand") if f"{side}_demand" in frame else 0.0
-    if needs_wet_bulb(plant) and "wet_bulb_c" not in frame and {"air_temperature", "humidity"} <= set(frame):
-        frame["wet_bulb_c"] = wet_bulb_c(frame["air_temperature"], frame["humidity"])
-    needed = [pump.preheat.supply_c for pump in plant.heat_pumps.values() if pump.preheat]
-    for name in [*needed, *["wet_bulb_c"] * needs_wet_bulb(plant)]:
-        if isinstance(name, str) and (name not in frame or frame[name].isna().all()):
+    frame = pd.DataFrame(known).sort_index()
+    if (
+        "wet_bulb" in plant.needs
+        and "wet_bulb" not in frame
+        and {"air_temperature", "humidity"} <= set(frame)
+    ):
+        frame["wet_bulb"] = wet_bulb_c(frame["air_temperature"], frame["humidity"])
+    for name, need in plant.followed.items():
+        if need.required and (name not in frame or frame[name].isna().all()):
             raise InputError(
                 f"The dispatch follows {name}, which has no value in the last year. Check its source."
             )
-    return frame
+    return frame.assign(**{name: 0.0 for name in plant.demands if name not in frame}).rename(
+        columns=column_of
+    )

@@ -43,6 +43,8 @@ def command(
     saving, captured = percent(summary["saving_share"], 2), percent(summary["captured_share"])
     heat, cooling = summary["unmet_heat_kwh"], summary["unmet_cool_kwh"]
     print(f"  saving    {saving}, which is {captured} of what hindsight saves")
+    for note in summary["notes"]:
+        print(f"            {note}")
     print(f"  unmet     {heat:,.0f} kWh of heat, {cooling:,.0f} kWh of cooling")
     print(f"  report    {out / 'report.html'}")
 

@@ -27,7 +27,7 @@ def _result(plant: "Plant", name: str, found: "Calibration | None") -> dict[str,
     from hptwin.sources.cop_table import given_curves
     from hptwin.twin.maps import cop_curves
 
-    unit = plant.heat_pumps[name]
+    unit = plant.mapped[name]
     if found is None:
         curves = given_curves(unit, pd.DataFrame())
         result: dict[str, Any] = {
@@ -100,17 +100,15 @@ def command(
     from hptwin.reports.documents import json_bytes
 
     loaded = load_plant(plant)
-    if not loaded.heat_pumps:
+    if not loaded.mapped:
         raise InputError(
             f"{plant}: the plant has no heat pump to calibrate. Add a table such as [heat_pumps.hp1]."
         )
     when = pd.Timestamp.now("UTC") if at is None else parse_time(at, loaded.timezone)
-    found = calibrate_now(
-        loaded, [name for name, unit in loaded.heat_pumps.items() if not unit.is_given], when
-    )
+    found = calibrate_now(loaded, [name for name, unit in loaded.mapped.items() if not unit.is_given], when)
     results: dict[str, dict[str, Any]] = {
         name: _result(loaded, name, found.get(name)) | {"simulated": loaded.simulated}
-        for name in loaded.heat_pumps
+        for name in loaded.mapped
     }
     warn(dict.fromkeys(warning for result in results.values() for warning in result["warnings"]))
     if json:

@@ -29,7 +29,7 @@ def command(
     from hptwin.store.runs import open_store
 
     loaded = load_plant(plant)
-    if not loaded.heat_pumps:
+    if not loaded.mapped:
         raise InputError(
             f"{plant}: the plant has no heat pump to clean. Add a table such as [heat_pumps.hp1]."
         )

@@ -18,12 +18,12 @@ def _calibrated(path: Path, name: str | None, at: str | None) -> dict[str, float
     from hptwin.twin.maps import start_values
 
     plant = load_plant(path)
-    if name is None and len(plant.heat_pumps) != 1:
-        raise InputError(f"{path}: say which heat pump with --unit. {suggest('', plant.heat_pumps)}")
-    name = name or next(iter(plant.heat_pumps))
-    if name not in plant.heat_pumps:
-        raise InputError(f'--unit: {path} has no heat pump "{name}". {suggest(name, plant.heat_pumps)}')
-    unit = plant.heat_pumps[name]
+    if name is None and len(plant.mapped) != 1:
+        raise InputError(f"{path}: say which heat pump with --unit. {suggest('', plant.mapped)}")
+    name = name or next(iter(plant.mapped))
+    if name not in plant.mapped:
+        raise InputError(f'--unit: {path} has no heat pump "{name}". {suggest(name, plant.mapped)}')
+    unit = plant.mapped[name]
     when = pd.Timestamp.now("UTC") if at is None else parse_time(at, plant.timezone)
     found = None if unit.is_given or unit.fmu else calibrate_now(plant, [name], when)[name]
     if found is None or found.kind != "twin":

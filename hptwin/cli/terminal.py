@@ -49,4 +49,6 @@ def show_plan(summary: dict[str, Any], out: Path) -> None:
     print(f"  cost      {summary['cost']:,.2f} {money} (expected)")
     print(f"  baseline  {summary['baseline_cost']:,.2f} {money}")
     print(f"  saving    {summary['saving']:,.2f} {money}")
+    if summary["saving_note"]:
+        print(f"            {summary['saving_note']}")
     print(f"  report    {out / 'report.html'}")

@@ -25,7 +25,7 @@ def calibrate(
     strict: bool = False,
 ) -> Calibration:
     """A log that cannot be read costs this calibration and is a warning. With `strict`, bad input raises."""
-    unit, warnings = plant.heat_pumps[name], list[str]()
+    unit, warnings = plant.mapped[name], list[str]()
 
     def read(ref: LogRef | None, start: pd.Timestamp | None, what: str) -> pd.DataFrame | None:
         if ref is None:

@@ -33,7 +33,7 @@ def check_plant(path: Path, at: str | None = None) -> list[Finding]:
         between = plant.faults() + (missing_signals(plant) if plant.signals or plant.sources else [])
         named = {fault.partition(": ")[0] for fault in between}
         moment = parse_time(at, plant.timezone) if at else None
-        tried = [*check_sources(plant, moment), *_heat_pumps(plant)]
+        tried = [*check_sources(plant, moment), *_maps(plant)]
         between += [
             f"{f.place}: {f.text}"
             for f in tried
@@ -46,13 +46,13 @@ def check_plant(path: Path, at: str | None = None) -> list[Finding]:
     return findings + [Finding("", False, fault) for fault in dict.fromkeys(faults)]
 
 
-def _heat_pumps(plant: Plant) -> Iterator[Finding]:
+def _maps(plant: Plant) -> Iterator[Finding]:
     """Each unit's map from its table, datasheet or rated point. Logs are tried with the sources."""
-    for name, unit in plant.heat_pumps.items():
-        place = f"heat_pumps.{name}"
+    for name, unit in plant.mapped.items():
+        place = plant.place_of(name)
         if unit.log and not unit.rated:
             continue
-        alone = plant.model_copy(update={"heat_pumps": {name: unit.model_copy(update=_NO_LOGS)}})
+        alone = plant.with_keys(name, **_NO_LOGS)
         try:
             found = None if unit.is_given else calibrate(alone, name, pd.Timestamp.now("UTC"), strict=True)
             curves = map_unit(alone, name, found, pd.DataFrame()).curves

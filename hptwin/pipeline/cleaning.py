@@ -23,7 +23,7 @@ def cleaning_outlook(plant: Plant, at: pd.Timestamp, store: "Store") -> Cleaning
     last = nights[-1] if nights else {}
     calibrations = {
         name: calibrate(plant, name, at, last.get(name), store.archive, strict=True)
-        for name, unit in plant.heat_pumps.items()
+        for name, unit in plant.mapped.items()
         if not unit.is_given
     }
     outlook = assess(plant, at, calibrations, nights, store.archive, thorough=True)

@@ -1,4 +1,4 @@
-"""Turn readings into what a plan is made for: demand, prices and temperatures in every step."""
+"""Turn readings into what a plan is made for: demands, prices and all that it follows in every step."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,16 +11,18 @@ from hptwin.errors import InputError
 from hptwin.forecasting.demand import DemandForecast, forecast_demand
 from hptwin.forecasting.prices import PriceForecast, forecast_prices
 from hptwin.pipeline.stages import Job, Runner
-from hptwin.plant.plant import Plant, followed_temperatures, needs_wet_bulb
+from hptwin.plant.inputs import column_of, high_column_of
+from hptwin.plant.plant import Plant
+from hptwin.plant.site import Need
 from hptwin.plant.water import wet_bulb_c
 
 WEATHER = ("air_temperature", "humidity", "wind_speed", "solar_radiation")
-SIDES = ("heat", "cool")
+_TITLES = {"heat_demand": "Heat demand", "cool_demand": "Cool demand"}
 
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    #: The frame of `scheduling.types.Inputs`.
+    #: The frame of `Inputs`.
     frame: pd.DataFrame
     demands: Mapping[str, DemandForecast]
     prices: PriceForecast
@@ -35,19 +37,19 @@ def missing_signals(plant: Plant) -> list[str]:
         faults.append(
             'signals.spot_price: is missing. Add `spot_price = { source = "...", column = "..." }`.'
         )
-    if not ({"heat_demand", "cool_demand"} & set(signals) or plant.heat_sales):
+    if not (set(plant.demands) & set(signals) or plant.heat_sales):
         faults.append("signals.heat_demand: is missing. Add it, or cool_demand, or a [heat_sales] table.")
-    if (
-        needs_wet_bulb(plant)
-        and "wet_bulb" not in signals
-        and not {"air_temperature", "humidity"} <= set(signals)
-    ):
-        faults.append("signals.wet_bulb: a tower follows it. Add it, or both air_temperature and humidity.")
-    cooled = [name for name in plant.heat_pumps if plant.cools(name)]
-    if cooled and "cool_demand" not in signals:
+    for name, need in plant.needs.items():
+        if name in signals or not need.required or name in ("spot_price", *_TITLES):
+            continue
+        if name != "wet_bulb":
+            faults += [f"signals.{name}: is missing, and {need.place} follows it. Add it."]
+        elif not {"air_temperature", "humidity"} <= set(signals):
+            faults += ["signals.wet_bulb: a tower follows it. Add it, or both air_temperature and humidity."]
+    if (cooled := plant.cooling_units) and "cool_demand" not in signals:
         faults.append(
             f"signals.cool_demand: is missing, so {cooled[0]} has no heat to draw on. "
-            f'Add it, or set `source = "ambient"` under [heat_pumps.{cooled[0]}].'
+            f'Add it, or set `source = "ambient"` under [{plant.place_of(cooled[0])}].'
         )
     return faults
 
@@ -59,17 +61,17 @@ def forecast_conditions(
     calendar: dict[str, Any] = {"timezone": plant.timezone, "country": plant.holiday_country}
     weather = known[[name for name in WEATHER if name in known and known[name].notna().any()]]
 
-    def demand(side: str) -> Job[DemandForecast]:
+    def demand(name: str) -> Job[DemandForecast]:
         def work() -> DemandForecast:
-            history, air = known.loc[known.index < index[0], f"{side}_demand"], weather.get("air_temperature")
+            history, air = known.loc[known.index < index[0], name], weather.get("air_temperature")
             try:
                 return forecast_demand(history, index, temperature=air, settings=plant.forecast, **calendar)
             except InputError as error:
-                raise InputError(f"signals.{side}_demand: {error}") from None
+                raise InputError(f"signals.{name}: {error}") from None
 
-        return run(f"Forecast {side} demand", work, after=after)
+        return run(f"Forecast {_TITLES.get(name, name).lower()}", work, after=after)
 
-    demand_jobs = {side: demand(side) for side in SIDES if f"{side}_demand" in known}
+    demand_jobs = {name: demand(name) for name in plant.demands if name in known}
     price_job = run(
         "Forecast prices",
         lambda: forecast_prices(
@@ -77,35 +79,46 @@ def forecast_conditions(
         ),
         after=after,
     )
-    demands, prices = {side: job.result() for side, job in demand_jobs.items()}, price_job.result()
+    demands, prices = {name: job.result() for name, job in demand_jobs.items()}, price_job.result()
     frame, warnings = prices.frame[["spot_per_mwh", "price_is_forecast"]].copy(), list(prices.warnings)
-    for side in SIDES:
-        forecast = demands.get(side)
-        frame[f"{side}_demand_kw"] = forecast.frame["forecast"] if forecast else 0.0
-        frame[f"{side}_demand_p90_kw"] = forecast.frame["p90"] if forecast else 0.0
-        warnings += [
-            f"{side.capitalize()} demand: {text}" for text in (forecast.warnings if forecast else ())
-        ]
-    temperatures = {name: known[name] for name in followed_temperatures(plant)}
-    if needs_wet_bulb(plant):
-        derived = None if "wet_bulb" in known else wet_bulb_c(known["air_temperature"], known["humidity"])
-        temperatures["wet_bulb_c"] = known["wet_bulb"] if derived is None else derived
-    for name, series in temperatures.items():
-        frame[name] = _carry_on(name, series, index, warnings)
+    for name in plant.demands:
+        forecast = demands.get(name)
+        frame[column_of(name)] = forecast.frame["forecast"] if forecast else 0.0
+        frame[high_column_of(name)] = forecast.frame["p90"] if forecast else 0.0
+        warnings += [f"{_TITLES.get(name, name)}: {text}" for text in (forecast.warnings if forecast else ())]
+    known = with_wet_bulb(plant, known)
+    for name, need in plant.followed.items():
+        if need.required or not need.implied or (name in known and known[name].notna().any()):
+            frame[column_of(name)] = _carry_on(name, need, known[name], index, warnings).clip(
+                lower=need.least
+            )
     return Conditions(frame, demands, prices, tuple(warnings), [*demand_jobs.values(), price_job])
 
 
-def _carry_on(name: str, series: pd.Series, index: pd.DatetimeIndex, warnings: list[str]) -> pd.Series:
-    """A temperature in every step: where it is not known, the last value at the same time of day."""
+def with_wet_bulb(plant: Plant, known: pd.DataFrame) -> pd.DataFrame:
+    if "wet_bulb" in known or "wet_bulb" not in plant.needs:
+        return known
+    return known.assign(wet_bulb=wet_bulb_c(known["air_temperature"], known["humidity"]))
+
+
+def _carry_on(
+    name: str, need: Need, series: pd.Series, index: pd.DatetimeIndex, warnings: list[str]
+) -> pd.Series:
+    """A value in every step. A price stands until the next; anything else repeats its last known day."""
     if not (missing := series.reindex(index).isna()).any():
         return series.reindex(index)
-    recent = series[series.index >= index[0] - pd.Timedelta(days=14)]
+    held = need.role in ("price", "number")
+    recent = series if held else series[series.index >= index[0] - pd.Timedelta(days=14)]
     if recent.isna().all():
-        raise InputError(
-            f"signals.{name}: has no value in the last 14 days, and the plan follows it. Check its source."
+        span = "yet" if held else "in the last 14 days"
+        raise InputError(f"signals.{name}: has no value {span}, and the plan follows it. Check its source.")
+    if not held:
+        warnings.append(
+            f"{column_of(name)} is not known for {np.mean(missing):.0%} of the plan. "
+            "Its last known value at the same time of day stands in."
         )
-    warnings.append(
-        f"{name} is not known for {np.mean(missing):.0%} of the plan. "
-        "Its last known value at the same time of day stands in."
-    )
+    elif need.is_held:
+        return recent.ffill().bfill().reindex(index)
+    until = recent.last_valid_index()
+    recent = recent.where(recent.index > until, recent.ffill()) if held else recent
     return recent.groupby(pd.DatetimeIndex(recent.index).time).ffill().ffill().bfill().reindex(index)

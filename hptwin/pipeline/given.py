@@ -1,5 +1,6 @@
 """Plan for demand and prices that are given in a file, with no forecast."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,11 @@ from hptwin.pipeline.calibration import calibrate
 from hptwin.pipeline.performance import map_unit, with_power_check
 from hptwin.pipeline.plausible import size_warnings
 from hptwin.plant.base import format_duration
-from hptwin.plant.plant import Plant, followed_temperatures, needs_wet_bulb
+from hptwin.plant.elements import COOL
+from hptwin.plant.inputs import Inputs, column_of, high_column_of
+from hptwin.plant.plant import Plant
 from hptwin.results.night import Night
 from hptwin.scheduling.decision import decide
-from hptwin.scheduling.types import Inputs
 from hptwin.sources.files import find_column, read_file
 
 #: A year at 15 minutes. A longer file is more likely a raw log than a horizon.
@@ -27,15 +29,16 @@ def plan_given(plant: Plant, path: Path) -> Night:
     at = frame.index[0]
     units = {
         name: map_unit(plant, name, None if unit.is_given else calibrate(plant, name, at), frame)
-        for name, unit in plant.heat_pumps.items()
+        for name, unit in plant.mapped.items()
     }
-    decision = decide(plant, Inputs(frame, step, {name: unit.curves for name, unit in units.items()}))
+    inputs = Inputs(frame, step, {name: unit.curves for name, unit in units.items()})
+    decision = decide(plant.system(inputs))
     units = {
         name: with_power_check(plant, name, unit, frame, decision.plan.schedule)
         for name, unit in units.items()
     }
     notes = [*decision.warnings, *(note for unit in units.values() for note in unit.warnings), *warnings]
-    return Night(plant, at, decision, units, warnings=(*notes, *size_warnings(plant, decision.inputs)))
+    return Night(plant, at, inputs, decision, units, warnings=(*notes, *size_warnings(decision.system)))
 
 
 def read_inputs(plant: Plant, path: Path) -> tuple[pd.DataFrame, pd.Timedelta, list[str]]:
@@ -44,15 +47,18 @@ def read_inputs(plant: Plant, path: Path) -> tuple[pd.DataFrame, pd.Timedelta, l
     rows, warnings = table.frame, list(table.warnings)
     step = _step(pd.DatetimeIndex(rows.index), pd.Timedelta(plant.schedule.step), path)
 
-    def has(name: str) -> bool:
-        try:
-            return bool(find_column(rows, name, str(path)))
-        except InputError:
-            return False
+    def find(*names: str | None) -> str | None:
+        for name in filter(None, names):
+            with suppress(InputError):
+                return find_column(rows, name, str(path))
+        return None
 
-    def column(name: str) -> pd.Series:
+    def signal_in(name: str) -> str | None:
+        return find(column_of(name), f"{name}_kw")
+
+    def column(name: str, least: float = -np.inf) -> pd.Series:
         values = pd.to_numeric(rows[find_column(rows, name, str(path))], errors="coerce").astype(float)
-        wrong = ~np.isfinite(values) | ((values < 0) & name.endswith("_kw"))
+        wrong = ~np.isfinite(values) | (values < least)
         if wrong.any():
             time = values.index[int(wrong.argmax())]
             fault = f"is negative ({values[time]:g})" if values[time] < 0 else "has no number"
@@ -62,25 +68,26 @@ def read_inputs(plant: Plant, path: Path) -> tuple[pd.DataFrame, pd.Timedelta, l
         return values
 
     frame = pd.DataFrame({"spot_per_mwh": column("price_per_mwh"), "price_is_forecast": False})
-    draws_on_cold_side = any(plant.cools(name) for name in plant.heat_pumps)
-    makes_heat = bool(plant.heat_pumps or plant.boilers or plant.chps)
-    needed = {"heat": makes_heat and not plant.heat_sales, "cool": draws_on_cold_side or not makes_heat}
-    for side, is_needed in needed.items():
-        name, high = f"{side}_demand_kw", f"{side}_demand_p90_kw"
-        frame[name] = column(name) if is_needed or has(name) else 0.0
-        frame[high] = column(high) if has(high) else frame[name]
-    if plant.has_cold_side and not has("cool_demand_kw"):
+    elsewhere = any(plant.outline.is_used(name) for name in plant.outline.thermal if name != COOL)
+    needed = {
+        "heat_demand": plant.needs_heat_demand,
+        "cool_demand": bool(plant.cooling_units) or not elsewhere,
+    }
+    for name in plant.demands:
+        found, high = signal_in(name), find(high_column_of(name))
+        frame[column_of(name)] = (
+            column(found or column_of(name), 0) if found or needed.get(name, True) else 0.0
+        )
+        frame[high_column_of(name)] = column(high, 0) if high else frame[column_of(name)]
+    if plant.has_cold_side and not signal_in("cool_demand"):
         warnings.append(f'{path} has no column "cool_demand_kw", so there is no cooling demand.')
-    supplies = [unit.preheat.supply_c for unit in plant.heat_pumps.values() if unit.preheat]
-    for name in followed_temperatures(plant):
-        if has(name) or name in supplies:
-            frame[name] = column(name)
-        else:
+    for name, need in plant.followed.items():
+        if (found := signal_in(name)) or need.required:
+            frame[column_of(name)] = column(found or column_of(name), need.least)
+        elif not need.implied:
             warnings.append(
                 f'{path} has no column "{name}", so units stay at their usual source temperature.'
             )
-    if needs_wet_bulb(plant):
-        frame["wet_bulb_c"] = column("wet_bulb_c")
     return frame.rename_axis("time"), step, warnings
 
 

@@ -1,5 +1,6 @@
 """The nightly run, without Prefect: settle the last plan, make the next, publish it."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,15 +15,14 @@ from hptwin.pipeline.notify import notify
 from hptwin.pipeline.performance import illustrate
 from hptwin.pipeline.planning import plan_night
 from hptwin.pipeline.records import StoredNight, to_record
-from hptwin.pipeline.rolling import review_plan
+from hptwin.pipeline.review import review_plan
 from hptwin.pipeline.stages import Runner, directly
+from hptwin.plant.inputs import State
 from hptwin.plant.money import currency_code
 from hptwin.plant.plant import Plant
 from hptwin.reports.night.files import night_files
 from hptwin.reports.night.summary import summarise
 from hptwin.results.night import Night, Review
-from hptwin.scheduling.accounts import billing_periods
-from hptwin.scheduling.types import State
 from hptwin.sources.secrets import redact
 from hptwin.store.runs import LIVE, Store, open_store
 
@@ -63,7 +63,7 @@ def publish_night(
 
 
 def next_night(
-    plant: Plant, at: pd.Timestamp, store: Store, run: Runner = directly
+    plant: Plant, at: pd.Timestamp, store: Store, run: Runner = directly, assumed: Collection[str] = ()
 ) -> tuple[Night, int | None]:
     """The plan that goes on from the store's last one, and that run's id. Nothing is published."""
     start = at.ceil(pd.Timedelta(plant.schedule.step))
@@ -85,14 +85,21 @@ def next_night(
         review = None  # its money would be shown, and carried on, as the new currency
         warnings.append("The currency has changed since the last plan, so that plan's cost is not settled.")
     night = plan_night(
-        plant, at, run, settled=settled, review=review, calibrations=calibrations, archive=store.archive
+        plant,
+        at,
+        run,
+        settled=settled,
+        review=review,
+        calibrations=calibrations,
+        assumed=assumed,
+        archive=store.archive,
     )
     return replace(night, warnings=(*night.warnings, *warnings)), info.id if info else None
 
 
 def _paid_peak(plant: Plant, last: StoredNight, start: pd.Timestamp) -> State:
     """All that still holds when the last plan cannot be settled: the peak from before it, in its period."""
-    then, now = billing_periods(plant, pd.DatetimeIndex([last.record.at, start]))
+    then, now = plant.grid.periods(pd.DatetimeIndex([last.record.at, start]), plant.timezone)
     return State(peak_kw=last.record.documents["run"]["state"]["peak_kw"] if then == now else 0.0)
 
 

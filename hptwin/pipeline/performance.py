@@ -16,12 +16,12 @@ POWER_TOLERANCE = 0.02
 
 
 def _source_c(plant: Plant, name: str, frame: pd.DataFrame) -> np.ndarray | None:
-    signal = plant.heat_pumps[name].source_temperature
+    signal = plant.mapped[name].source_temperature
     return frame[signal].to_numpy(float) if signal and signal in frame else None
 
 
 def map_unit(plant: Plant, name: str, calibration: Calibration | None, frame: pd.DataFrame) -> UnitResult:
-    unit = plant.heat_pumps[name]
+    unit = plant.mapped[name]
     if calibration is None:
         return UnitResult(given_curves(unit, frame))
     found = cop_curves(
@@ -33,7 +33,7 @@ def map_unit(plant: Plant, name: str, calibration: Calibration | None, frame: pd
 
 
 def illustrate(night: Night) -> Night:
-    frame = night.decision.inputs.frame
+    frame = night.inputs.frame
     return replace(
         night, units={n: _with_typical_maps(night.plant, n, unit, frame) for n, unit in night.units.items()}
     )
@@ -45,7 +45,7 @@ def _with_typical_maps(plant: Plant, name: str, result: UnitResult, frame: pd.Da
         return replace(result, typical=result.curves)
     source = _source_c(plant, name, frame)
     mean = None if source is None else source.mean(keepdims=True)
-    unit, pieces = plant.heat_pumps[name], plant.schedule.cop_pieces
+    unit, pieces = plant.mapped[name], plant.schedule.cop_pieces
     typical = cop_curves(unit, result.calibration, pieces=pieces, source_in_c=mean).curves
     clean = None
     if result.calibration.fouling_k_per_kw:
@@ -64,7 +64,7 @@ def with_power_check(
         return result
     source = _source_c(plant, name, frame)
     power = simulate_power(
-        plant.heat_pumps[name], result.calibration, heat[on], None if source is None else source[on]
+        plant.mapped[name], result.calibration, heat[on], None if source is None else source[on]
     )
     if power is None or not (known := np.isfinite(power)).any():
         return result

@@ -1,6 +1,7 @@
 """One night's stages, in order, from the sources to an audited plan."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 from typing import Any
@@ -13,14 +14,14 @@ from hptwin.pipeline.calibration import calibrate
 from hptwin.pipeline.conditions import forecast_conditions, missing_signals
 from hptwin.pipeline.performance import map_unit, with_power_check
 from hptwin.pipeline.plausible import clock_warnings, size_warnings
-from hptwin.pipeline.rolling import starting_state
 from hptwin.pipeline.stages import Job, Runner, directly
+from hptwin.pipeline.starting import starting_state
 from hptwin.plant.grid import plan_grid
+from hptwin.plant.inputs import Inputs, State
 from hptwin.plant.plant import Plant
 from hptwin.results.night import Night, Review
 from hptwin.scheduling.decision import audited, compare
 from hptwin.scheduling.optimise import optimise
-from hptwin.scheduling.types import Inputs, State
 from hptwin.sources.signals import Archive, Reading, read_signal
 
 #: A little over a year, so that a forecast has seen the season once.
@@ -36,10 +37,14 @@ def plan_night(
     review: Review | None = None,
     calibrations: Mapping[str, dict[str, Any]] | None = None,
     sensors: bool = True,
+    assumed: Collection[str] = (),
     split: bool = True,
     archive: Archive | None = None,
 ) -> Night:
-    """Plan from what was known at `at`. `settled` and `calibrations` are what the last night left."""
+    """Plan from what was known at `at`. `settled` and `calibrations` are what the last night left.
+
+    The stores and units in `assumed` start as the plant file says, whatever else is known of them.
+    """
     if faults := missing_signals(plant):
         raise InputError("\n".join(faults))
     plant = with_cleaning_outages(plant)
@@ -56,7 +61,7 @@ def plan_night(
             partial(calibrate, plant, name, at, (calibrations or {}).get(name), archive),
             reads=True,
         )
-        for name, unit in plant.heat_pumps.items()
+        for name, unit in plant.mapped.items()
         if not unit.is_given
     }
     readings = {name: job.result() for name, job in reading_jobs.items()}
@@ -64,22 +69,24 @@ def plan_night(
         plant, known_frame(readings, index), index, run, [*reading_jobs.values()]
     )
     map_jobs = {}
-    for name in plant.heat_pumps:
+    for name in plant.mapped:
         twin = twin_jobs.get(name)
         work = partial(map_unit, plant, name, twin.result() if twin else None, conditions.frame)
         map_jobs[name] = run(f"COP map {name}", work, after=[twin] if twin else [])
     units = {name: job.result() for name, job in map_jobs.items()}
-    state, origins, warnings = starting_state(plant, at, readings, settled, sensors=sensors, archive=archive)
-    inputs = Inputs(conditions.frame, step, {name: unit.curves for name, unit in units.items()}, state)
-    warnings += [*size_warnings(plant, inputs), *clock_warnings(plant, index[0])]
+    inputs = Inputs(conditions.frame, step, {name: unit.curves for name, unit in units.items()})
+    measured = readings if sensors else None
+    state, origins, warnings = starting_state(
+        plant, plant.system(inputs), at, measured, settled, assumed, archive
+    )
+    system = plant.system(inputs := replace(inputs, state=state))
+    warnings += [*size_warnings(system), *clock_warnings(plant, index[0])]
 
     before: list[Job[Any]] = [*conditions.jobs, *map_jobs.values()]
-    solved = run("Solve the MILP", lambda: optimise(plant, inputs), after=before)
-    checked = run("Audit the plan", lambda: audited(plant, inputs, solved.result()), after=[solved])
+    solved = run("Solve the MILP", lambda: optimise(system), after=before)
+    checked = run("Audit the plan", lambda: audited(system, solved.result()), after=[solved])
     plan = checked.result()
-    compared = run(
-        "Compare with the baseline", lambda: compare(plant, inputs, plan, split=split), after=[checked]
-    )
+    compared = run("Compare with the baseline", lambda: compare(system, plan, split=split), after=[checked])
     units = run(
         "Check power against the twin",
         lambda: {
@@ -94,6 +101,7 @@ def plan_night(
     return Night(
         plant,
         at,
+        inputs,
         decision,
         units,
         readings,
@@ -115,6 +123,7 @@ def known_frame(readings: Mapping[str, Reading], index: pd.DatetimeIndex) -> pd.
 def _read(
     plant: Plant, name: str, at: pd.Timestamp, index: pd.DatetimeIndex, archive: Archive | None
 ) -> Reading:
-    level = any(store.level == name for store in plant.stores.values())
-    start = index[0] - (timedelta(days=2) if level else HISTORY)
+    run_times = [max(u.rules.min_up_h, u.rules.min_down_h) for u in plant.outline.units.values()]
+    is_state = name in plant.needs and plant.needs[name].is_state
+    start = index[0] - (timedelta(hours=max([24.0, *run_times]) + 24) if is_state else HISTORY)
     return read_signal(plant, name, at, start, index[-1] + plant.schedule.step, archive)

@@ -7,21 +7,16 @@ import pandas as pd
 from hptwin.plant.base import format_duration
 from hptwin.plant.grid import HOUR
 from hptwin.plant.plant import Plant
-from hptwin.scheduling.types import Inputs
+from hptwin.plant.system import System
 
 #: MW taken for kW is a factor of 1000. Half of that leaves room for sizes that differ anyway.
 SLIP = 500
 
 
-def size_warnings(plant: Plant, inputs: Inputs) -> Iterator[str]:
+def size_warnings(system: System) -> Iterator[str]:
     """Demands and units that are so small beside the rest of the plant that they look like MW."""
-    sizes = {name: float(curves.heat_kw.max()) for name, curves in inputs.curves.items()}
-    sizes |= {name: unit.heat_kw for name, unit in (plant.boilers | plant.chps).items()}
-    sizes |= {name: unit.cool_kw for name, unit in plant.chillers.items()}
-    peaks = {
-        word: float(inputs.frame[f"{side}_demand_kw"].max())
-        for side, word in (("heat", "Heat"), ("cool", "Cooling"))
-    }
+    sizes = {name: float(converter.loads.max()) for name, converter in system.converters.items()}
+    peaks = {bus.demand_title: float(bus.demand_kw.max()) for bus in system.thermal.values()}
     largest = max([*sizes.values(), *peaks.values()])
     beside = f"kW, beside {largest:,.0f} kW elsewhere in the plant. If that is MW,"
     for name, size in sizes.items():
@@ -29,7 +24,7 @@ def size_warnings(plant: Plant, inputs: Inputs) -> Iterator[str]:
             yield f"{name} has a capacity of only {size:.3g} {beside} write it in kW."
     for word, peak in peaks.items():
         if 0 < peak < largest / SLIP:
-            yield f'{word} demand peaks at only {peak:.3g} {beside} give it in kW, or its signal unit = "MW".'
+            yield f'{word} peaks at only {peak:.3g} {beside} give it in kW, or its signal unit = "MW".'
 
 
 def clock_warnings(plant: Plant, start: pd.Timestamp) -> Iterator[str]:

@@ -11,23 +11,22 @@ import pandas as pd
 from hptwin.errors import HptwinError, InputError
 from hptwin.pipeline.planning import known_frame
 from hptwin.plant.curves import CopCurves
+from hptwin.plant.inputs import Inputs, State
 from hptwin.plant.plant import Plant
 from hptwin.plant.tomlfile import validate
 from hptwin.results.night import Night
-from hptwin.scheduling.settlement import Settlement
-from hptwin.scheduling.state import state_from_dict, state_to_dict
-from hptwin.scheduling.types import Inputs
+from hptwin.scheduling.settlement import FIRST_RULE, Settlement
 from hptwin.store.runs import Record
 
-FORMAT = 1
+FORMAT = 2
 
 
 def to_record(
     night: Night, line: str, summary: dict[str, Any], files: Mapping[str, bytes], follows: int | None
 ) -> Record:
     """`follows` is the stored run that this one went on from."""
-    decision, inputs = night.decision, night.decision.inputs
-    run = {"format": FORMAT, "follows": follows, "state": state_to_dict(inputs.state)}
+    decision, inputs = night.decision, night.inputs
+    run = {"format": FORMAT, "follows": follows, "state": inputs.state.to_dict()}
     documents: dict[str, Any] = {
         "run": run | {"store_values": dict(decision.plan.store_values)},
         "calibrations": {
@@ -39,7 +38,7 @@ def to_record(
         "schedule": decision.plan.schedule,
         "baseline": decision.baseline.schedule,
     }
-    frames |= {f"forecast/{side}": forecast.frame for side, forecast in night.demands.items()}
+    frames |= {f"forecast/{name}": forecast.frame for name, forecast in night.demands.items()}
     for name, curves in inputs.curves.items():
         frames[f"curves/{name}"] = pd.DataFrame(
             {"heat_kw": curves.heat_kw.ravel(), "cop": curves.cop.ravel()}
@@ -73,7 +72,9 @@ class StoredNight:
 
     @cached_property
     def plant(self) -> Plant:
-        return validate(self.record.settings, Plant, folder=Path(), label="the stored settings")
+        settings = self.record.settings
+        settings = settings | {"schedule": {"baseline": FIRST_RULE} | settings.get("schedule", {})}
+        return validate(settings, Plant, folder=Path(), label="the stored settings")
 
     @property
     def inputs(self) -> Inputs:
@@ -85,7 +86,7 @@ class StoredNight:
             for name, rows in run["curve_rows"].items()
         }
         return Inputs(
-            frames["inputs"], pd.Timedelta(self.plant.schedule.step), curves, state_from_dict(run["state"])
+            frames["inputs"], pd.Timedelta(self.plant.schedule.step), curves, State.from_dict(run["state"])
         )
 
     @property

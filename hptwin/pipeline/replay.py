@@ -17,7 +17,7 @@ from hptwin.home import write_files
 from hptwin.pipeline.conditions import missing_signals
 from hptwin.pipeline.planning import plan_night
 from hptwin.pipeline.records import to_record
-from hptwin.pipeline.rolling import review_plan
+from hptwin.pipeline.review import review_plan
 from hptwin.pipeline.stages import Runner, directly
 from hptwin.plant.grid import DAY, local_instant
 from hptwin.plant.plant import Plant
@@ -120,7 +120,7 @@ def _night(
         split=False,
         archive=archive,
     )
-    inputs, plan = night.decision.inputs, night.decision.plan
+    inputs, plan = night.inputs, night.decision.plan
     review = review_plan(
         night.plant,
         inputs,

@@ -29,7 +29,7 @@ def reproduce(stored: StoredNight) -> Reproduction:
     known = stored.known.asfreq(to_offset(inputs.step))
     index = pd.date_range(inputs.index[0], periods=len(inputs.index), freq=inputs.step, name="time")
     frame = forecast_conditions(plant, known, index, directly, []).frame
-    decision = decide(plant, replace(inputs, frame=frame), split=False)
+    decision = decide(plant.system(replace(inputs, frame=frame)), split=False)
     summary = stored.record.summary
     differences = {
         "forecasts": _furthest(frame, inputs.frame),

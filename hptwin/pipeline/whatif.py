@@ -1,7 +1,7 @@
 """A plan repeated over values of its settings, or with units out. Nothing is stored."""
 
 import tomllib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from itertools import product
 from pathlib import Path
@@ -57,16 +57,26 @@ def what_if(
         load_plant(path, _for_each_unit(as_is, changes)) for changes in combinations
     ]  # faults show at once
     _tripped(as_is, trips, at, trip_for)
-    plan: Callable[[Plant], Night] = (
-        (lambda plant: plan_given(plant, inputs))
-        if inputs
-        else (lambda plant: next_night(plant, at, open_store())[0])
-    )
-    reference = plan(as_is)
+
+    def plan(plant: Plant, changes: dict[str, Any]) -> Night:
+        if inputs:
+            return plan_given(plant, inputs)
+        # A start that is set here is the question itself, so no sensor or earlier plan may answer it.
+        keys = _for_each_unit(as_is, changes)
+        assumed = [
+            name
+            for table, name, _ in plant.entries
+            if any(
+                key.startswith((f"{table}.{name}.start_level", f"{table}.{name}.start_state")) for key in keys
+            )
+        ]
+        return next_night(plant, at, open_store(), assumed=assumed)[0]
+
+    reference = plan(as_is, {})
     yield Case({}, (), reference)
     for changes, plant in zip(combinations, plants, strict=True):
         yield Case(
-            changes, tuple(trips), plan(_tripped(plant, trips, reference.decision.inputs.index[0], trip_for))
+            changes, tuple(trips), plan(_tripped(plant, trips, reference.inputs.index[0], trip_for), changes)
         )
 
 

@@ -121,10 +121,13 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Celsius = Annotated[float, Field(ge=-60, le=200)]
 
 
-def _number_or_signal(value: Any) -> str:
+def names_signal(value: Any) -> bool:
     """Text that starts as a number does, such as "12 MW", is a faulty number and no signal's name."""
-    named = isinstance(value, str) and re.match(r"(?!(inf|nan)$)[^\W\d]", value, re.IGNORECASE)
-    return "signal" if named else "number"
+    return isinstance(value, str) and bool(re.match(r"(?!(inf|nan)$)[^\W\d]", value, re.IGNORECASE))
+
+
+def _number_or_signal(value: Any) -> str:
+    return "signal" if names_signal(value) else "number"
 
 
 def _one_or_list(value: Any) -> str:

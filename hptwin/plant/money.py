@@ -1,97 +1,95 @@
-"""What energy costs and earns: tariffs, fuels, the market, the grid and heat sales."""
+"""What is bought and sold: fuels, power at the grid connection, and heat sales."""
 
-import re
-from collections.abc import Sequence
-from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, field_validator, model_validator
+from pydantic import model_validator
 
-from hptwin.plant.base import Model, NonNegative, Positive
+from hptwin.plant.base import Amount, Model, NonNegative, Positive, Price, Size
 from hptwin.plant.curves import Floats
-from hptwin.plant.holidays import is_holiday
+from hptwin.plant.elements import POWER, Allowance, Peak, Trade
+from hptwin.plant.site import Period, Site
 
-
-def _minutes(hours: str) -> list[tuple[int, int]]:
-    """Read "06:00-21:00" or "00:00-06:00, 21:00-24:00" as minutes of the day."""
-    spans = []
-    for part in hours.split(","):
-        match = re.fullmatch(r"\s*(\d\d?)(?::([0-5]\d))?\s*[-–]\s*(\d\d?)(?::([0-5]\d))?\s*", part)
-        span = [int(match[i]) * 60 + int(match[i + 1] or 0) for i in (1, 3)] if match else [0, 0]
-        if span[0] == span[1] or max(span) > 1440:
-            raise ValueError(f'"{hours}" is not a span of hours. Write it as "06:00-21:00".')
-        spans.append((span[0], span[1]))
-    return spans
-
-
-class Tariff(Model):
-    """A charge on power bought. Tariffs that apply at the same time add up. Times are local."""
-
-    name: str = ""
-    per_mwh: float
-    months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = ()
-    #: Public holidays count as weekend.
-    days: Literal["all", "weekdays", "weekends"] = "all"
-    hours: str | None = None
-    #: The first and the last day on which it applies.
-    valid_from: date | None = None
-    valid_to: date | None = None
-
-    @field_validator("hours")
-    @classmethod
-    def _readable(cls, hours: str | None) -> str | None:
-        if hours is not None:
-            _minutes(hours)
-        return hours
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.valid_from and self.valid_to and self.valid_to < self.valid_from:
-            raise ValueError(f"valid_to ({self.valid_to}) is before valid_from ({self.valid_from}).")
-        return self
-
-    def applies(self, local: pd.DatetimeIndex, country: str | None) -> np.ndarray:
-        mask = np.ones(len(local), dtype=bool)
-        if self.months:
-            mask &= np.isin(local.month, self.months)
-        if self.days != "all":
-            free = (local.day_of_week >= 5) | is_holiday(local, country)
-            mask &= free == (self.days == "weekends")
-        if self.hours:
-            minute = np.asarray(local.hour * 60 + local.minute)
-            spans = _minutes(self.hours)
-            mask &= np.any(
-                [(minute - start) % 1440 < (end - start - 1) % 1440 + 1 for start, end in spans], 0
-            )
-        if self.valid_from:
-            mask &= local.date >= self.valid_from
-        if self.valid_to:
-            mask &= local.date <= self.valid_to
-        return mask
-
-
-def tariffs_per_mwh(
-    tariffs: Sequence[Tariff], index: pd.DatetimeIndex, step: pd.Timedelta, timezone: str, country: str | None
-) -> Floats:
-    """The mean sum of tariffs over each step, so that a band which starts inside a step counts in part."""
-    parts = max(1, step // pd.Timedelta(minutes=15))
-    fine = index.repeat(parts) + pd.to_timedelta(np.tile(np.arange(parts), len(index)) * (step / parts))
-    local = fine.tz_convert(timezone)
-    total = np.zeros(len(local))
-    for tariff in tariffs:
-        total += tariff.per_mwh * tariff.applies(local, country)
-    return total.reshape(-1, parts).mean(axis=1)
+GJ_PER_MWH = 3.6
+_PERIODS: tuple[Period, ...] = ("day", "week", "month")
 
 
 def currency_code(name: str) -> str:
     return name.strip().upper().replace("€", "EUR")
 
 
-class Fuel(Model):
-    price_per_mwh: float
+class Quotas(Model):
+    """In each local day, week from Monday, and month. A part of a period gets its share."""
+
+    max_mwh_per_day: NonNegative | None = None
+    max_mwh_per_week: NonNegative | None = None
+    max_mwh_per_month: NonNegative | None = None
+
+    def quotas(self, name: str, site: Site) -> tuple[Allowance, ...]:
+        return tuple(
+            allowance
+            for period in _PERIODS
+            if (mwh := getattr(self, f"max_mwh_per_{period}")) is not None
+            for allowance in site.allowances(f"kWh of {name}", period, 1000 * mwh, shared=True)
+        )
+
+
+class Fuel(Quotas):
+    """It has one price. One per tonne or m³ needs the heating value that efficiencies refer to."""
+
+    price_per_mwh: Price | None = None
+    price_per_gj: Price | None = None
+    price_per_tonne: Price | None = None
+    price_per_m3: Price | None = None
+    gj_per_tonne: Positive | None = None
+    mwh_per_tonne: Positive | None = None
+    gj_per_m3: Positive | None = None
+    kwh_per_m3: Positive | None = None
     co2_kg_per_mwh: NonNegative = 0.0
+
+    def _prices(self) -> dict[str, list[float]]:
+        """For each price that is given, the MWh in its unit, as often as that is given."""
+        mwh: dict[str, list[tuple[float | None, float]]] = {
+            "price_per_mwh": [(1.0, 1.0)],
+            "price_per_gj": [(1.0, GJ_PER_MWH)],
+            "price_per_tonne": [(self.gj_per_tonne, GJ_PER_MWH), (self.mwh_per_tonne, 1.0)],
+            "price_per_m3": [(self.gj_per_m3, GJ_PER_MWH), (self.kwh_per_m3, 1000.0)],
+        }
+        return {
+            key: [value / per_mwh for value, per_mwh in values if value]
+            for key, values in mwh.items()
+            if getattr(self, key) is not None
+        }
+
+    @model_validator(mode="after")
+    def _one_price(self) -> Self:
+        if not (prices := self._prices()):
+            raise ValueError("price_per_mwh is missing. Add it, or price_per_gj, _per_tonne or _per_m3.")
+        if len(prices) > 1:
+            raise ValueError(f"{' and '.join(prices)} each give its price. Keep one of them.")
+        ((key, contents),) = prices.items()
+        if len(contents) != 1:
+            keys = "gj_per_tonne or mwh_per_tonne" if "tonne" in key else "kwh_per_m3 or gj_per_m3"
+            raise ValueError(f"{key} needs the fuel's heating value. Give either {keys}.")
+        return self
+
+    def trade(self, name: str, site: Site, co2_per_t: Floats) -> Trade:
+        ((key, (mwh,)),) = self._prices().items()
+        price = site.of(self, key, "price" if key == "price_per_mwh" else "number") / mwh
+        price = price + self.co2_kg_per_mwh * co2_per_t / 1000
+        return Trade(
+            name,
+            site.fuel(name),
+            site.full(0.0),
+            site.full(np.inf),
+            price,
+            price,
+            "fuel",
+            balances=True,
+            co2_kg_per_mwh=self.co2_kg_per_mwh,
+            quotas=self.quotas(name, site),
+        )
 
 
 class Market(Model):
@@ -101,32 +99,62 @@ class Market(Model):
     #: The plant's currency for one unit of the market's.
     exchange_rate: Positive | None = None
     #: Taken off the spot price of power sold.
-    export_fee_per_mwh: NonNegative = 0.0
+    export_fee_per_mwh: Amount = 0.0
     #: Paid on the CO2 of fuels burnt.
-    co2_price_per_t: NonNegative = 0.0
+    co2_price_per_t: Amount = 0.0
     #: The CO2 of power bought, for reports only.
     co2_kg_per_mwh: NonNegative | None = None
 
 
 class Grid(Model):
-    import_kw: NonNegative | None = None
-    export_kw: NonNegative | None = None
+    import_kw: Amount | None = None
+    export_kw: Amount | None = None
+    #: What the rest of the site takes through the same meter. A signal is forecast as a demand is.
+    other_load_kw: Amount = 0.0
     #: Paid on each kW by which a step's mean import passes the peak already paid for.
     peak_charge_per_kw: NonNegative = 0.0
     paid_peak_kw: NonNegative = 0.0
     #: When the peak that plans have added is forgotten, in local time.
     peak_period: Literal["month", "year"] = "month"
 
+    def periods(self, times: pd.DatetimeIndex, timezone: str) -> np.ndarray:
+        """A number for each time that changes when the peak charge's period does."""
+        local = times.tz_convert(timezone)
+        return np.asarray(local.year * 12 + (local.month if self.peak_period == "month" else 0))
+
+    def trade(self, site: Site, buy: Floats, sell: Floats, co2_kg_per_mwh: float) -> Trade:
+        index = site.inputs.index
+        periods = self.periods(index.insert(len(index), index[-1] + site.inputs.step), site.timezone)
+        return Trade(
+            "grid",
+            POWER,
+            -site.of(self, "export_kw", "capacity"),
+            site.of(self, "import_kw", "capacity"),
+            buy,
+            sell,
+            "power",
+            "grid_kw",
+            balances=True,
+            co2_kg_per_mwh=co2_kg_per_mwh,
+            peak=Peak(self.peak_charge_per_kw, self.paid_peak_kw, periods),
+        )
+
 
 class HeatSales(Model):
     """Heat sold at a price, in any amount within a band, beside or in place of a fixed demand."""
 
-    price_per_mwh: float
-    min_kw: NonNegative = 0.0
-    max_kw: Positive
+    area: str | None = None
+    price_per_mwh: Price
+    min_kw: Amount = 0.0
+    max_kw: Size
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
-        if self.max_kw < self.min_kw:
+        if isinstance(self.max_kw, float) and isinstance(self.min_kw, float) and self.max_kw < self.min_kw:
             raise ValueError(f"max_kw ({self.max_kw:g}) is below min_kw ({self.min_kw:g}). Swap them.")
         return self
+
+    def trade(self, site: Site) -> Trade:
+        most, price = site.of(self, "max_kw", "capacity"), site.of(self, "price_per_mwh", "price")
+        least, bus = np.minimum(site.of(self, "min_kw", "capacity"), most), site.bus(self.area, "hot")
+        return Trade("sold", bus, -most, -least, price, price, "heat_sales", "sold_heat_kw", -1)

@@ -1,142 +1,145 @@
-"""The whole plant file."""
+"""The whole plant file: what it needs, what is wrong in it, and its `System`."""
 
-import unicodedata
+from collections import Counter
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Self
 
 import pandas as pd
-from pydantic import AfterValidator, ValidationInfo, model_validator
+from pydantic import ValidationInfo, model_validator
 
 from hptwin.errors import suggest
-from hptwin.plant.base import Model, Timezone
-from hptwin.plant.cleaning import CleaningRules
+from hptwin.plant.assembly import assemble, buy_price, site_of, trial_site
 from hptwin.plant.curves import Floats
-from hptwin.plant.data.signals import LogRef, Signal, Source, data_faults
-from hptwin.plant.equipment.boiler import Boiler
-from hptwin.plant.equipment.chiller import Chiller
-from hptwin.plant.equipment.chp import Chp
+from hptwin.plant.data.signals import QUANTITIES, LogRef, data_faults
+from hptwin.plant.elements import COOL, HEAT
 from hptwin.plant.equipment.heat_pump import HeatPump
-from hptwin.plant.equipment.store import Store
-from hptwin.plant.equipment.tower import CoolingTower
-from hptwin.plant.equipment.unit import ELECTRICITY, Outage, Unit
-from hptwin.plant.forecast import ForecastSettings
-from hptwin.plant.holidays import country_of, holidays_in
-from hptwin.plant.money import Fuel, Grid, HeatSales, Market, Tariff, currency_code, tariffs_per_mwh
-from hptwin.plant.operations import Operations
-from hptwin.plant.schedule import ScheduleSettings
+from hptwin.plant.equipment.unit import Limited, Outage, Unit
+from hptwin.plant.holidays import holidays_in
+from hptwin.plant.inputs import Inputs
+from hptwin.plant.money import currency_code
+from hptwin.plant.site import ELECTRICITY, MAIN, Need, Site
+from hptwin.plant.system import System
+from hptwin.plant.tables import Tables
 from hptwin.plant.tomlfile import load_toml
 
-#: Signals that hptwin knows by name. Any other must be named by a unit or a store.
-STANDARD_SIGNALS = (
-    "heat_demand",
-    "cool_demand",
-    "spot_price",
-    "air_temperature",
-    "humidity",
-    "wet_bulb",
-    "wind_speed",
-    "solar_radiation",
-    "power_meter",
-)
 #: A unit with one of these names would clash with a column of schedule.csv.
 _RESERVED = ("unmet", "sold", "grid")
-_EQUIPMENT = ("heat_pumps", "boilers", "chps", "chillers", "cooling_towers")
 
 
-def _plant_name(name: str) -> str:
-    """History is kept under it, so names that look the same are the same."""
-    if not name.strip():
-        raise ValueError("is empty. Give the plant a name.")
-    return unicodedata.normalize("NFC", name.strip())
+class Plant(Tables):
+    def system(self, inputs: Inputs) -> System:
+        return assemble(self, site_of(self, inputs))
 
+    @cached_property
+    def _trial(self) -> tuple[System, Site]:
+        return assemble(self, site := trial_site(self)), site
 
-class Plant(Model):
-    format: Literal[1] = 1
-    name: Annotated[str, AfterValidator(_plant_name)]
-    timezone: Timezone
-    currency: str = "EUR"
-    #: For public holidays: "DK", "DE-BY", or "none". By default it follows the time zone.
-    country: str | None = None
-    #: Marks every result as coming from simulated data.
-    simulated: bool = False
-    schedule: ScheduleSettings = ScheduleSettings()
-    forecast: ForecastSettings = ForecastSettings()
-    sources: dict[str, Source] = {}
-    signals: dict[str, Signal] = {}
-    heat_pumps: dict[str, HeatPump] = {}
-    boilers: dict[str, Boiler] = {}
-    chps: dict[str, Chp] = {}
-    chillers: dict[str, Chiller] = {}
-    cooling_towers: dict[str, CoolingTower] = {}
-    stores: dict[str, Store] = {}
-    fuels: dict[str, Fuel] = {}
-    tariffs: tuple[Tariff, ...] = ()
-    market: Market = Market()
-    grid: Grid = Grid()
-    heat_sales: HeatSales | None = None
-    cleaning: CleaningRules = CleaningRules()
-    operations: Operations = Operations()
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        copy = super().model_copy(update=update, deep=deep)
+        copy.__dict__.pop("_trial", None)
+        return copy
+
+    @property
+    def outline(self) -> System:
+        """Its elements and how they are joined. A size that a signal or a map gives is not in it."""
+        return self._trial[0]
+
+    @property
+    def needs(self) -> dict[str, Need]:
+        """The signals that it uses, or would use if it had them."""
+        return self._trial[1].needs
+
+    @property
+    def followed(self) -> dict[str, Need]:
+        """The signals whose values a plan takes as they are given, with no forecast of its own."""
+        return {
+            name: need
+            for name, need in self.needs.items()
+            if name != "spot_price" and need.role != "demand" and not need.is_state
+        }
+
+    @property
+    def demands(self) -> list[str]:
+        return [name for name, need in self.needs.items() if need.role == "demand"]
+
+    @property
+    def needs_heat_demand(self) -> bool:
+        """Whether heat is made in the main area with no other use for it than `heat_demand`."""
+        system = self.outline
+        passed_on = any(
+            (system.ends(each) or [""])[0] == HEAT and not each.on_column
+            for each in system.converters.values()
+        )
+        return bool(system.is_used(HEAT) and not (self.heat_sales or passed_on))
+
+    @property
+    def cooling_units(self) -> list[str]:
+        """Heat pumps that have nothing to draw on but `cool_demand`."""
+        linked = any(area.side == "cold" for area in self.areas.values())
+        return [each.name for each, _ in self.outline.ports_on(COOL) if each.runs_first and not linked]
+
+    @property
+    def equipment(self) -> dict[str, Limited]:
+        """All that can be out of service."""
+        return {name: each for _, name, each in self.entries if isinstance(each, Limited)}
 
     @property
     def units(self) -> dict[str, Unit]:
-        """Everything that is switched on and off."""
-        return {**self.heat_pumps, **self.boilers, **self.chps, **self.chillers}
+        """All that is switched on and off."""
+        return {name: each for _, name, each in self.entries if isinstance(each, Unit)}
 
     @property
-    def equipment(self) -> dict[str, Unit | CoolingTower]:
-        return {**self.units, **self.cooling_towers}
+    def mapped(self) -> dict[str, HeatPump]:
+        """The units whose curves are made outside the plant file's model, and come in `Inputs.curves`."""
+        return {name: unit.mapped for name, unit in self.heat_pumps.items()}
 
     @property
     def logs(self) -> dict[str, LogRef]:
         """Every log and acceptance test, by its place in the file."""
         return {
-            f"heat_pumps.{name}.{key}": ref
-            for name, unit in self.heat_pumps.items()
+            f"{self.place_of(name)}.{key}": ref
+            for name, unit in self.mapped.items()
             for key, ref in (("log", unit.log), ("acceptance_test", unit.acceptance_test))
             if ref is not None
         }
 
-    def with_outage(self, name: str, outage: Outage) -> Self:
-        table = next(table for table in _EQUIPMENT if name in getattr(self, table))
-        unit = self.equipment[name]
-        changed = unit.model_copy(update={"outages": (*unit.outages, outage)})
-        return self.model_copy(update={table: getattr(self, table) | {name: changed}})
+    def size_kw(self, signal: str) -> float:
+        """The size of the equipment that a signal of power is about. 0 if it is not known from the file."""
+        system, need = self.outline, self.needs.get(signal)
+        if need and need.role == "output":
+            about = [
+                unit for unit in system.units.values() if need.place == f"{self.place_of(unit.name)}.output"
+            ]
+        elif signal in ("heat_demand", "cool_demand"):
+            about = [each for each, _ in system.ports_on(HEAT if signal == "heat_demand" else COOL)]
+            about = [each for each in about if each.ports[0].sign > 0 or system.ends(each)]
+        else:
+            about = list(system.units.values()) * (signal == "power_meter")
+        sizes = [float(each.loads.max()) for each in about]
+        # In the outline, a size from a table is 0, and one from a signal is 1.
+        return sum(sizes) if min(sizes, default=0.0) > 1 else 0.0
 
-    @property
-    def holiday_country(self) -> str | None:
-        return None if self.country == "none" else self.country or country_of(self.timezone)
+    def place_of(self, name: str) -> str:
+        return next(f"{table}.{name}" for table, each, _ in self.entries if each == name)
 
-    @property
-    def has_cold_side(self) -> bool:
-        return bool(
-            "cool_demand" in self.signals
-            or self.cooling_towers
-            or self.chillers
-            or any(store.side == "cold" for store in self.stores.values())
-            or any(unit.source == "cooling" for unit in self.heat_pumps.values())
+    def with_keys(self, name: str, **keys: Any) -> Self:
+        """The plant with other values for some keys of one piece of equipment. They are not checked."""
+        table, equipment = next((table, found) for table, each, found in self.entries if each == name)
+        return self.model_copy(
+            update={table: getattr(self, table) | {name: equipment.model_copy(update=keys)}}
         )
 
-    def cools(self, heat_pump: str) -> bool:
-        """Whether a heat pump's evaporator serves the cold side."""
-        unit = self.heat_pumps[heat_pump]
-        if unit.source is None:
-            return self.has_cold_side and unit.source_temperature is None
-        return unit.source == "cooling"
+    def with_outage(self, name: str, outage: Outage) -> Self:
+        return self.with_keys(name, outages=(*self.equipment[name].outages, outage))
 
     def buy_price(self, spot: pd.Series, step: pd.Timedelta) -> Floats:
-        """What a MWh of power costs, in the plant's currency with tariffs, from the market's spot price."""
-        index = pd.DatetimeIndex(spot.index)
-        tariffs = tariffs_per_mwh(self.tariffs, index, step, self.timezone, self.holiday_country)
+        """What a MWh of power costs at a spot price with gaps. A tariff from a signal counts as 0."""
+        signals = {tariff.per_mwh for tariff in self.tariffs if isinstance(tariff.per_mwh, str)}
+        frame = pd.DataFrame(dict.fromkeys(["spot_per_mwh", *signals], 0.0), spot.index)
+        tariffs = buy_price(self, site_of(self, Inputs(frame, step, {})))
         return spot.to_numpy(float) * (self.market.exchange_rate or 1.0) + tariffs
-
-    def sell_price(self, spot: pd.Series) -> Floats:
-        return spot.to_numpy(float) * (self.market.exchange_rate or 1.0) - self.market.export_fee_per_mwh
-
-    def fuel_price(self, fuel: str) -> float:
-        """What a MWh of fuel costs, with its CO2."""
-        burnt = self.fuels[fuel]
-        return burnt.price_per_mwh + burnt.co2_kg_per_mwh * self.market.co2_price_per_t / 1000
 
     @model_validator(mode="after")
     def _consistent(self, info: ValidationInfo) -> Self:
@@ -146,41 +149,45 @@ class Plant(Model):
 
     def faults(self) -> list[str]:
         """What is wrong between one table and another."""
-        data = data_faults(self.sources, self.signals, self.logs)
-        return [*self._name_faults(), *self._reference_faults(), *data, *self._money_faults()]
+        roles = {name: need.role for name, need in self.needs.items()}
+        data = data_faults(self.sources, self.signals, self.logs, roles)
+        names = list(self._name_faults()) or list(self._column_faults())
+        return [*names, *self._trial[1].faults, *self._signal_faults(), *data, *self._money_faults()]
 
     def _name_faults(self) -> Iterator[str]:
         seen: dict[str, str] = {}
-        for table in (*_EQUIPMENT, "stores"):
-            for name in getattr(self, table):
-                if name in _RESERVED or not name.strip():
-                    yield f'{table}.{name}: "{name}" cannot be a name. Rename it.'
-                elif name in seen:
-                    yield f"{table}.{name}: {seen[name]} has one of the same name. Rename one of them."
-                seen[name] = table
+        for table, name, _ in self.entries:
+            if name in _RESERVED or not name.strip():
+                yield f'{table}.{name}: "{name}" cannot be a name. Rename it.'
+            elif name in seen:
+                yield f"{table}.{name}: {seen[name]} has one of the same name. Rename one of them."
+            seen[name] = table
+        for name in self.areas:
+            if name in (MAIN, "ambient", "cooling") or not name.strip():
+                yield f'areas.{name}: "{name}" is taken: what names no area is in "{MAIN}". Rename it.'
         if not self.equipment:
             yield "the plant has no equipment. Add a table such as [heat_pumps.hp1]."
 
-    def _reference_faults(self) -> Iterator[str]:
-        signals = {f"stores.{name}.level": store.level for name, store in self.stores.items()}
-        for name, unit in self.heat_pumps.items():
-            signals[f"heat_pumps.{name}.source_temperature"] = unit.source_temperature
-            if unit.preheat and isinstance(unit.preheat.supply_c, str):
-                signals[f"heat_pumps.{name}.preheat.supply_c"] = unit.preheat.supply_c
-        for place, signal in signals.items():
-            # A plant with no signals at all gets these columns from `hptwin schedule --inputs`.
-            if signal is not None and self.signals and signal not in self.signals:
-                yield f'{place}: there is no signal "{signal}". {suggest(signal, self.signals)}'
-        known = [*STANDARD_SIGNALS, *filter(None, signals.values())]
+    def _column_faults(self) -> Iterator[str]:
+        columns = [*self.outline.columns, *(bus.demand_column for bus in self.outline.buses.values())]
+        for column, count in Counter(filter(None, columns)).items():
+            if count > 1:
+                yield f'two names would both give the column "{column}". Rename one of them.'
+        for name, pipe in self.pipes.items():
+            if (pipe.both_ways or pipe.back_kw) and f"{name}_back" in self.equipment:
+                yield f'pipes.{name}: its way back is called "{name}_back", which is taken. Rename one.'
+
+    def _signal_faults(self) -> Iterator[str]:
+        # A plant with no signals at all gets these columns from `hptwin schedule --inputs`.
+        for signal, need in self.needs.items() if self.signals else ():
+            if not need.implied and signal not in self.signals:
+                yield f'{need.place}: there is no signal "{signal}". {suggest(signal, self.signals)}'
+        known = [*QUANTITIES, *self.needs]
         for name in self.signals:
             if name not in known:
                 yield f"signals.{name}: nothing uses this signal. {suggest(name, known)}"
 
     def _money_faults(self) -> Iterator[str]:
-        for table, units, extra in (("boilers", self.boilers, [ELECTRICITY]), ("chps", self.chps, [])):
-            for name, unit in units.items():
-                if unit.fuel not in (fuels := [*self.fuels, *extra]):
-                    yield f"{table}.{name}.fuel: there is no [fuels.{unit.fuel}]. {suggest(unit.fuel, fuels)}"
         if ELECTRICITY in self.fuels:
             yield "fuels.electricity: power is priced by the spot_price signal and [[tariffs]]. Remove it."
         if currency_code(self.currency) != self.market.currency.upper() and self.market.exchange_rate is None:
@@ -191,19 +198,6 @@ class Plant(Model):
             )
         if self.country not in (None, "none") and not holidays_in(str(self.country), 2026):
             yield f'country: "{self.country}" is not known. Use a code such as "DK" or "DE-BY", or "none".'
-
-
-def needs_wet_bulb(plant: Plant) -> bool:
-    return any(tower.wet_bulb for tower in plant.cooling_towers.values())
-
-
-def followed_temperatures(plant: Plant) -> list[str]:
-    """The signals that a heat pump's source, or the supply that it preheats, follows."""
-    pumps = plant.heat_pumps.values()
-    names = [pump.source_temperature for pump in pumps] + [
-        pump.preheat.supply_c for pump in pumps if pump.preheat
-    ]
-    return list(dict.fromkeys(name for name in names if isinstance(name, str)))
 
 
 def load_plant(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Plant:

@@ -24,6 +24,8 @@ class ScheduleSettings(Model):
     time_limit: Duration = timedelta(seconds=60)
     #: The penalty on unmet demand. By default it is far above the dearest way to meet it.
     shortfall_per_mwh: Positive | None = None
+    #: The rule that savings are measured against.
+    baseline: Literal["merit-order", "heat-pumps-first"] = "merit-order"
 
     @property
     def aimed_gap(self) -> float:

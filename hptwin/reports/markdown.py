@@ -22,16 +22,17 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 def plan_markdown(night: Night) -> str:
     plant, decision = night.plant, night.decision
-    start, currency = decision.inputs.index[0].tz_convert(plant.timezone), literal(plant.currency)
+    start, currency = decision.system.index[0].tz_convert(plant.timezone), literal(plant.currency)
     blocks = [
         f"# {literal(plant.name)}: plan from {start:%a %d %b %Y, %H:%M %Z}",
         "**Simulated data.**" if plant.simulated else "",
         f"Expected cost {number(decision.plan.cost)} {currency}; expected saving against the usual rule "
         f"{number(decision.saving)} {currency}. Status: {decision.plan.status}.",
+        literal(decision.saving_note or ""),
         "\n".join(f"- **Warning:** {literal(warning)}" for warning in night.warnings),
         "## The next 24 hours",
-        "\n".join(f"- **{literal(name)}:** {literal(text)}" for name, text in orders(plant, decision)),
-        table(*order_table(plant, decision, hourly=True)),
+        "\n".join(f"- **{literal(name)}:** {literal(text)}" for name, text in orders(decision)),
+        table(*order_table(decision, plant.currency, hourly=True)),
     ]
     return "\n\n".join(filter(None, blocks))
 
@@ -51,6 +52,7 @@ def backfill_markdown(summary: dict[str, Any]) -> str:
         f"# {literal(summary['plant'])}: the nights from {summary['from']} to {summary['to']}",
         "**Simulated data.**" if summary["simulated"] else "",
         table(["Month", f"Settled cost, {summary['currency']}", "Saving", "Saving, %", "Captured"], rows),
+        *summary["notes"],
         "\n".join(f"- **Warning:** {literal(warning)}" for warning in summary["warnings"]),
     ]
     return "\n\n".join(filter(None, blocks))

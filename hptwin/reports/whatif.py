@@ -1,37 +1,40 @@
 """The table and page of a what-if study."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from textwrap import wrap
 
 import pandas as pd
 import plotly.graph_objects as go
 
+from hptwin.reports.night.orders import outputs
 from hptwin.reports.page import ALARM, label, number, percent, render
 from hptwin.results.whatif import Case
-from hptwin.scheduling.accounts import output_column, unmet_kwh
-from hptwin.scheduling.state import start_levels
+from hptwin.scheduling.accounts import unmet_kwh
+from hptwin.scheduling.state import state_after
+from hptwin.scheduling.valuation import left_behind
 
 
 def case_table(cases: Sequence[Case]) -> pd.DataFrame:
     """One row a case; the first is the plant as it is."""
     values, rows = cases[0].night.decision.plan.store_values, []
     for case in cases:
-        plant, decision = case.night.plant, case.night.decision
-        plan, hours = decision.plan, decision.inputs.hours
+        decision = case.night.decision
+        system, plan = decision.system, decision.plan
         # A larger store starts with more in it, which is no saving.
-        drawn = sum(
-            values.get(name, 0.0) * (start - plan.schedule[f"{name}_level_kwh"].iloc[-1])
-            for name, start in start_levels(plant, decision.inputs.state).items()
+        prices = replace(decision.prices, stores=dict(values))
+        drawn = left_behind(system, prices, system.state) - left_behind(
+            system, prices, state_after(system, plan.schedule)
         )
         errors = [unit.map_rmse for unit in case.night.units.values() if unit.map_rmse is not None]
         rows.append(
             {"case": case.name, **{key: str(value) for key, value in case.changes.items()}}
             | {"status": plan.status, "cost": plan.cost, "comparable_cost": plan.cost + drawn}
             | {"baseline_cost": decision.baseline_cost, "saving": decision.saving}
-            | {f"unmet_{side}_kwh": unmet_kwh(plan.schedule, side, hours) for side in ("heat", "cool")}
+            | {f"unmet_{side}_kwh": unmet_kwh(system, plan.schedule, side) for side in ("heat", "cool")}
             | {
-                f"{name}_mwh": plan.schedule[output_column(plant, name)].sum() * hours / 1000
-                for name in plant.equipment
+                f"{name}_mwh": abs(plan.schedule[column].sum()) * system.hours / 1000
+                for name, column in outputs(system).items()
             }
             | {"map_rmse": max(errors, default=float("nan")), "gap": plan.gap, "solve_seconds": plan.seconds}
         )
@@ -48,7 +51,7 @@ def case_table(cases: Sequence[Case]) -> pd.DataFrame:
 def shown_table(table: pd.DataFrame, currency: str) -> tuple[list[str], list[list[str]]]:
     header = [
         "Case",
-        f"Cost, {currency}",
+        f"Comparable cost, {currency}",
         "Change",
         "Change, %",
         "Unmet, kWh",
@@ -85,8 +88,9 @@ def whatif_warnings(cases: Sequence[Case], table: pd.DataFrame) -> list[str]:
         found.insert(
             0, "The cases leave different amounts of demand unmet. Unmet demand costs nothing in this table."
         )
-    if len({len(case.night.decision.inputs.index) * case.night.decision.inputs.step for case in cases}) > 1:
+    if len({len(case.night.decision.system.index) * case.night.decision.system.step for case in cases}) > 1:
         found.insert(0, "The cases plan for different lengths of time, so their costs cannot be compared.")
+    found += [f"{case.name}: {note}" for case in cases if (note := case.night.decision.saving_note)]
     return [*found, *usual]
 
 
@@ -113,11 +117,15 @@ def whatif_page(cases: Sequence[Case], table: pd.DataFrame) -> str:
     figures, unmet = {}, table["unmet_heat_kwh"] + table["unmet_cool_kwh"]
     if unmet.max() >= 1:  # first, as a case that fails its customers looks cheap
         figures["Demand that cannot be met"] = bars({"Unmet": unmet}, "kWh").update_traces(marker_color=ALARM)
-    figures["Cost against the plant as it is"] = against_cases("change", f"Change, {label(plant.currency)}")
+    figures["Comparable cost against the plant as it is"] = against_cases(
+        "change", f"Change, {label(plant.currency)}"
+    )
     if "schedule.cop_pieces" in table:
         figures["Error of the COP map"] = against_cases("map_rmse", "RMSE of COP")
         figures["Time to solve"] = against_cases("solve_seconds", "Seconds")
-    figures["Output of each unit"] = bars({label(n): table[f"{n}_mwh"] for n in plant.equipment}, "MWh")
-    start = cases[0].night.decision.inputs.index[0].tz_convert(plant.timezone)
+    figures["Output of each unit"] = bars(
+        {label(n): table[f"{n}_mwh"] for n in outputs(cases[0].night.decision.system)}, "MWh"
+    )
+    start = cases[0].night.decision.system.index[0].tz_convert(plant.timezone)
     context = {"table": shown_table(table, plant.currency), "warnings": whatif_warnings(cases, table)}
     return render("whatif.html", plant=plant, start=start, figures=figures, **context)

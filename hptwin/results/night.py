@@ -9,6 +9,7 @@ import pandas as pd
 from hptwin.cleaning.outlook import CleaningOutlook
 from hptwin.forecasting.demand import DemandForecast
 from hptwin.plant.curves import CopCurves
+from hptwin.plant.inputs import Inputs
 from hptwin.plant.plant import Plant
 from hptwin.scheduling.decision import Decision
 from hptwin.scheduling.settlement import Settlement
@@ -41,13 +42,15 @@ class Review:
     errors: Mapping[str, Mapping[str, float]]
     #: The share of the period's demand that was measured. The forecast stands in for the rest.
     measured_share: float
+    #: By carrier, in all areas.
+    demand_kwh: Mapping[str, float]
     power_cost: float
     metered_power_cost: float | None
     warnings: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
         figures = ("errors", "measured_share", "power_cost", "metered_power_cost", "warnings")
-        return {"format": 1} | self.settlement.to_dict() | {name: getattr(self, name) for name in figures}
+        return {"format": 2} | self.settlement.to_dict() | {name: getattr(self, name) for name in figures}
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +59,15 @@ class Night:
 
     plant: Plant
     at: pd.Timestamp
+    inputs: Inputs
     decision: Decision
     units: Mapping[str, UnitResult]
     readings: Mapping[str, Reading] = field(default_factory=dict)
+    #: By signal.
     demands: Mapping[str, DemandForecast] = field(default_factory=dict)
     price_method: str | None = None
-    #: By store: where its starting level came from.
-    level_origins: Mapping[str, str] = field(default_factory=dict)
+    #: By store and unit: where its starting level or state came from.
+    origins: Mapping[str, str] = field(default_factory=dict)
     review: Review | None = None
     cleaning: CleaningOutlook | None = None
     warnings: tuple[str, ...] = ()

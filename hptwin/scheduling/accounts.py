@@ -1,75 +1,76 @@
-"""What a schedule costs and emits, worked out from its columns alone. The MILP does not use this."""
+"""What a schedule costs and emits, worked out from its columns alone. The MILP does not use this.
 
-from collections.abc import Sequence
+A schedule may cover only the first steps of its system.
+"""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from hptwin.plant.curves import Floats
-from hptwin.plant.equipment.unit import ELECTRICITY
-from hptwin.plant.plant import Plant
-from hptwin.scheduling.types import Inputs, Plan
+from hptwin.plant.elements import Converter, Trade
+from hptwin.plant.system import TOTAL_UNMET, System
+
+Columns = Mapping[str, Floats]
+#: The accounts that every plan shows, also where they are empty.
+_ACCOUNTS = ("power", "fuel", "starts", "upkeep", "peak", "heat_sales")
 
 
-def output_column(plant: Plant, unit: str) -> str:
-    cooler = unit in plant.chillers or unit in plant.cooling_towers
-    return f"{unit}_cool_kw" if cooler else f"{unit}_heat_kw"
+def columns_of(schedule: pd.DataFrame) -> dict[str, Floats]:
+    return dict(zip(schedule.columns, schedule.to_numpy(float).T, strict=True))
 
 
-def fuels_burnt(plant: Plant) -> dict[str, str]:
-    """The fuel of each unit that burns one."""
-    fuels = {name: unit.fuel for name, unit in plant.boilers.items() if unit.fuel != ELECTRICITY}
-    return fuels | {name: unit.fuel for name, unit in plant.chps.items()}
-
-
-def billing_periods(plant: Plant, index: pd.DatetimeIndex) -> np.ndarray:
-    """A number for each time that changes when the peak charge's period does."""
-    local = index.tz_convert(plant.timezone)
-    return np.asarray(local.year * 12 + (local.month if plant.grid.peak_period == "month" else 0))
-
-
-def starts(unit: str, inputs: Inputs, schedule: pd.DataFrame) -> np.ndarray:
-    on = schedule[f"{unit}_on"].to_numpy() > 0.5
-    before = inputs.state.units.get(unit)
+def starts(system: System, unit: Converter, columns: Columns) -> np.ndarray:
+    on, before = columns[str(unit.on_column)] > 0.5, system.state.units.get(unit.name)
     return on & ~np.append(bool(before and before.on), on[:-1])
 
 
-def power_cost(plant: Plant, inputs: Inputs, grid_kw: Floats) -> Floats:
-    spot = inputs.frame["spot_per_mwh"]
-    price = np.where(grid_kw >= 0, plant.buy_price(spot, inputs.step), plant.sell_price(spot))
-    return price * grid_kw * inputs.hours / 1000
+def bought_kw(system: System, trade: Trade, columns: Columns) -> Floats:
+    """A trade with no column of its own is what the converters on its bus take."""
+    if trade.column:
+        return trade.sign * columns[trade.column]
+    taken = (-port.sign * columns[port.column] for _, port in system.ports_on(trade.bus))
+    return sum(taken, np.zeros(len(columns["price_per_mwh"])))
 
 
-def step_costs(plant: Plant, inputs: Inputs, schedule: pd.DataFrame) -> pd.DataFrame:
-    """Money paid in each step, by kind. Income is negative."""
-    mwh = inputs.hours / 1000
-    grid_kw = schedule["grid_kw"].to_numpy()
-    costs = {
-        kind: np.zeros(len(schedule)) for kind in ("power", "fuel", "starts", "upkeep", "peak", "heat_sales")
-    }
-    costs["power"] += power_cost(plant, inputs, grid_kw)
-    for name, fuel in fuels_burnt(plant).items():
-        costs["fuel"] += plant.fuel_price(fuel) * schedule[f"{name}_fuel_kw"].to_numpy() * mwh
-    for name, unit in plant.units.items():
-        costs["starts"] += unit.start_cost * starts(name, inputs, schedule)
-        costs["upkeep"] += unit.cost_per_mwh * schedule[output_column(plant, name)].to_numpy() * mwh
-    periods = billing_periods(plant, inputs.index)
-    for period in np.unique(periods):
-        paid = max(plant.grid.paid_peak_kw, inputs.state.peak_kw if period == periods[0] else 0.0)
-        peaks = np.maximum.accumulate(np.append(paid, grid_kw[periods == period]))
-        costs["peak"][periods == period] = plant.grid.peak_charge_per_kw * np.diff(peaks)
-    if plant.heat_sales:
-        costs["heat_sales"] -= plant.heat_sales.price_per_mwh * schedule["sold_heat_kw"].to_numpy() * mwh
+def trade_cost(system: System, trade: Trade, kw: Floats) -> Floats:
+    return np.where(kw >= 0, trade.buy[: len(kw)], trade.sell[: len(kw)]) * kw * system.hours / 1000
+
+
+def _peak_cost(system: System, trade: Trade, kw: Floats) -> Floats:
+    cost = np.zeros(len(kw))
+    if peak := trade.peak:
+        periods = peak.periods[: len(kw)]
+        for period in np.unique(periods):
+            paid = max(peak.paid_kw, system.state.peak_kw if period == periods[0] else 0.0)
+            cost[periods == period] = peak.per_kw * np.diff(
+                np.maximum.accumulate(np.append(paid, kw[periods == period]))
+            )
+    return cost
+
+
+def step_costs(system: System, schedule: pd.DataFrame) -> pd.DataFrame:
+    """Money paid in each step, by account. Income is negative."""
+    steps, columns = len(schedule), columns_of(schedule)
+    costs = {name: np.zeros(steps) for name in (*_ACCOUNTS, *(trade.account for trade in system.trades))}
+    for trade in system.trades:
+        kw = bought_kw(system, trade, columns)
+        costs[trade.account] += trade_cost(system, trade, kw)
+        costs["peak"] += _peak_cost(system, trade, kw)
+    for unit in system.units.values():
+        costs["starts"] += unit.rules.start_cost[:steps] * starts(system, unit, columns)
+        costs["upkeep"] += unit.rules.cost_per_mwh[:steps] * unit.load_in(columns) * system.hours / 1000
     return pd.DataFrame(costs, index=schedule.index)
 
 
-def total_cost(plant: Plant, inputs: Inputs, schedule: pd.DataFrame) -> float:
-    return float(step_costs(plant, inputs, schedule).to_numpy().sum())
+def total_cost(system: System, schedule: pd.DataFrame) -> float:
+    return float(step_costs(system, schedule).to_numpy().sum())
 
 
-def turnover(plant: Plant, inputs: Inputs, schedule: pd.DataFrame) -> float:
+def turnover(system: System, schedule: pd.DataFrame) -> float:
     """What is paid and what is earned, both counted as positive."""
-    return float(step_costs(plant, inputs, schedule).abs().to_numpy().sum())
+    return float(step_costs(system, schedule).abs().to_numpy().sum())
 
 
 def saving_share(cost: float, baseline_cost: float, baseline_turnover: float) -> float | None:
@@ -83,22 +84,23 @@ def served_alike(unmet_kwh: Sequence[float], demand_kwh: float) -> bool:
     return max(unmet_kwh) - min(unmet_kwh) <= 1 + 1e-4 * demand_kwh
 
 
-def co2_kg(plant: Plant, schedule: pd.DataFrame, hours: float) -> float:
-    """From fuel burnt, and from power bought where the plant file gives a factor for it."""
-    rate = schedule["grid_kw"].clip(lower=0).sum() * (plant.market.co2_kg_per_mwh or 0.0)
-    for name, fuel in fuels_burnt(plant).items():
-        rate += schedule[f"{name}_fuel_kw"].sum() * plant.fuels[fuel].co2_kg_per_mwh
-    return float(rate * hours / 1000)
+def co2_kg(system: System, schedule: pd.DataFrame) -> float:
+    """From all that is bought, where the plant file gives a factor for it."""
+    columns = columns_of(schedule)
+    rate = sum(bought_kw(system, t, columns).clip(0).sum() * t.co2_kg_per_mwh for t in system.trades)
+    return float(rate * system.hours / 1000)
 
 
-def unmet_kwh(schedule: pd.DataFrame, side: str, hours: float) -> float:
-    return float(schedule[f"unmet_{side}_kw"].sum() * hours)
+def unmet_kwh(system: System, schedule: pd.DataFrame, carrier: str) -> float:
+    return float(schedule[TOTAL_UNMET[carrier]].sum() * system.hours)
 
 
-def like_for_like(plan: Plan, other: Plan) -> float:
-    """The other's cost if it had to leave in the stores what the plan leaves."""
-    ours, theirs = plan.schedule.iloc[-1], other.schedule.iloc[-1]
-    return other.cost + sum(
-        value * float(ours[f"{store}_level_kwh"] - theirs[f"{store}_level_kwh"])
-        for store, value in plan.store_values.items()
-    )
+def surplus_kwh(system: System, schedule: pd.DataFrame) -> float:
+    """What had to be taken, and had nowhere to go."""
+    columns = [bus.surplus_column for bus in system.buses.values() if bus.surplus_column]
+    return float(schedule[columns].to_numpy().sum() * system.hours)
+
+
+def demand_kwh(system: System, carrier: str, steps: int | None = None) -> float:
+    demands = [bus.demand_kw[:steps].sum() for bus in system.buses.values() if bus.carrier == carrier]
+    return float(sum(demands) * system.hours)

@@ -4,36 +4,32 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
-from hptwin.errors import InputError, SolverError
-from hptwin.plant.plant import Plant
+from hptwin.errors import SolverError
+from hptwin.plant.elements import HEAT
 from hptwin.plant.schedule import ScheduleSettings
-from hptwin.scheduling.marginal import marginal_heat
+from hptwin.plant.system import System
+from hptwin.scheduling.marginal import marginal_costs
 from hptwin.scheduling.model.build import build, read_schedule
-from hptwin.scheduling.model.fleet import follows_demand
+from hptwin.scheduling.model.followers import followers
 from hptwin.scheduling.model.ledger import Ledger
-from hptwin.scheduling.shortfalls import explain_shortfalls
-from hptwin.scheduling.types import Inputs, Plan
+from hptwin.scheduling.plan import Plan
+from hptwin.scheduling.shortfalls import explain_shortfalls, explain_surpluses
 from hptwin.scheduling.valuation import Prices, prices_of
 from hptwin.solver.search import Goal, search
 from hptwin.solver.solution import Limits, Solution
 from hptwin.solver.solve import solve
 
 
-def optimise(plant: Plant, inputs: Inputs) -> Plan:
+def optimise(system: System) -> Plan:
     began = time.monotonic()
-    _check(plant, inputs)
-    prices, settings = prices_of(plant, inputs), plant.schedule
+    prices, settings = prices_of(system), system.settings
     deadline = began + settings.time_limit.total_seconds()
-    ledger, solution = _as_fleet(plant, inputs, prices, deadline) or _unit_by_unit(
-        plant, inputs, prices, deadline
-    )
+    ledger, solution = _as_followers(system, prices, deadline) or _unit_by_unit(system, prices, deadline)
     schedule = read_schedule(ledger, solution.x)
-    schedule["marginal_heat_per_mwh"] = marginal_heat(plant, inputs, prices, schedule)
-    shortfalls = explain_shortfalls(plant, inputs, schedule)
+    schedule = schedule.assign(**marginal_costs(system, prices, schedule))
+    shortfalls = explain_shortfalls(system, schedule)
     gap = min(1.0, max(0.0, solution.objective - solution.bound) / ledger.gross(solution.x))
-    warnings = [*solution.warnings, *ledger.warnings(solution.x)]
+    warnings = [*solution.warnings, *explain_surpluses(system, schedule), *ledger.warnings(solution.x)]
     if not solution.proven:
         warnings.append(_unproven(gap, out_of_time=settings.gap is not None or time.monotonic() >= deadline))
     return Plan(
@@ -56,47 +52,31 @@ def _unproven(gap: float, out_of_time: bool) -> str:
     return f"The search ended {ending}. A plan up to {gap:.2%} better may exist. {mend} to search longer."
 
 
-def _check(plant: Plant, inputs: Inputs) -> None:
-    frame = inputs.frame
-    if any(tower.wet_bulb for tower in plant.cooling_towers.values()) and "wet_bulb_c" not in frame:
-        raise InputError(
-            "A tower follows the wet-bulb temperature, but the inputs have no wet_bulb_c. Add it."
-        )
-    for name in ("heat_demand_kw", "cool_demand_kw", "spot_per_mwh"):
-        values = frame[name].to_numpy(float)
-        least = -np.inf if name == "spot_per_mwh" else 0.0
-        if (wrong := ~np.isfinite(values) | (values < least)).any():
-            raise InputError(
-                f"{name} is {values[wrong][0]:g} at {inputs.index[wrong][0]:%Y-%m-%d %H:%M} UTC. "
-                f"Give a number{', zero or more' if least == 0 else ''}."
-            )
-
-
-def _as_fleet(
-    plant: Plant, inputs: Inputs, prices: Prices, deadline: float
-) -> tuple[Ledger, Solution] | None:
+def _as_followers(system: System, prices: Prices, deadline: float) -> tuple[Ledger, Solution] | None:
     """The small model, where it applies and has a plan that gives way on nothing that could be kept."""
-    if not follows_demand(plant, inputs):
+    if not followers(system):
         return None
-    ledger = build(Ledger(plant, inputs, prices), as_fleet=True)
-    limits = Limits(max(deadline - time.monotonic(), 1.0), plant.schedule.aimed_gap)
+    ledger = build(Ledger(system, prices), as_followers=True)
+    limits = Limits(max(deadline - time.monotonic(), 1.0), system.settings.aimed_gap)
     try:
-        solution = solve(ledger.problem, plant.schedule.solver, limits)
+        solution = solve(ledger.problem, system.settings.solver, limits)
     except SolverError:
         return None
-    gave_way = ledger.warnings(solution.x) or ledger.is_flow(solution[ledger.columns["unmet_cool_kw"]]).any()
+    others = [bus for name, bus in system.buses.items() if name != HEAT]
+    missed = [ledger.columns[c] for bus in others for c in (bus.unmet_column, bus.surplus_column) if c]
+    gave_way = ledger.warnings(solution.x) or any(ledger.is_flow(solution[kw]).any() for kw in missed)
     return None if gave_way else (ledger, solution)
 
 
-def _unit_by_unit(plant: Plant, inputs: Inputs, prices: Prices, deadline: float) -> tuple[Ledger, Solution]:
-    ledger = build(Ledger(plant, inputs, prices))
-    solution = run_search(ledger, plant.schedule, deadline)
+def _unit_by_unit(system: System, prices: Prices, deadline: float) -> tuple[Ledger, Solution]:
+    ledger = build(Ledger(system, prices))
+    solution = run_search(ledger, system.settings, deadline)
     # No penalty is so high that a sliver of shortfall is never cheaper than a start. So try without any.
     penalty = ledger.penalty(solution.x)
-    if plant.schedule.shortfall_per_mwh is None and 1e-9 < penalty / ledger.gross(solution.x) < 0.5:
-        firm = build(Ledger(plant, inputs, prices, firm=True))
+    if system.settings.shortfall_per_mwh is None and 1e-9 < penalty / ledger.gross(solution.x) < 0.5:
+        firm = build(Ledger(system, prices, firm=True))
         with suppress(SolverError):
-            found = run_search(firm, plant.schedule, deadline)
+            found = run_search(firm, system.settings, deadline)
             return firm, replace(found, warnings=tuple(dict.fromkeys(solution.warnings + found.warnings)))
     return ledger, solution
 

@@ -1,19 +1,21 @@
 """Replay a plan against the demand and prices that came, beside the baseline and a plan made in hindsight."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from hptwin.plant.plant import Plant
-from hptwin.scheduling.accounts import co2_kg, output_column, served_alike, total_cost, turnover, unmet_kwh
+from hptwin.plant.inputs import State
+from hptwin.plant.system import TOTAL_UNMET, System
+from hptwin.scheduling.accounts import co2_kg, demand_kwh, served_alike, total_cost, turnover, unmet_kwh
 from hptwin.scheduling.baseline import baseline
+from hptwin.scheduling.dispatch.intent import follow
 from hptwin.scheduling.optimise import optimise
-from hptwin.scheduling.rules import Dispatch, operate
-from hptwin.scheduling.state import fit_state, start_levels, state_after, state_from_dict, state_to_dict
-from hptwin.scheduling.types import Inputs, Plan, State
+from hptwin.scheduling.state import state_after
+
+#: The baseline of whatever was stored in format 1, which does not name one.
+FIRST_RULE = "heat-pumps-first"
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Settlement:
     hindsight: Outcome
     store_values: Mapping[str, float]
     demand_kwh: float
+    #: The baseline's.
+    rule: str
 
     @property
     def comparable(self) -> bool:
@@ -55,6 +59,10 @@ class Settlement:
         costs = self.plan.cost, self.baseline.cost, self.hindsight.cost
         return captured_share(*costs) if self.comparable else None
 
+    @property
+    def remarks(self) -> list[str]:
+        return remarks(self.plan.cost, self.baseline.cost, self.captured)
+
     def to_dict(self) -> dict[str, Any]:
         outcomes = {"plan": self.plan, "baseline": self.baseline, "hindsight": self.hindsight}
         return {
@@ -62,18 +70,26 @@ class Settlement:
             "end": self.end.isoformat(),
             "store_values": dict(self.store_values),
             "demand_kwh": self.demand_kwh,
-        } | {
-            name: asdict(outcome) | {"end": state_to_dict(outcome.end)} for name, outcome in outcomes.items()
-        }
+            "rule": self.rule,
+        } | {name: asdict(outcome) for name, outcome in outcomes.items()}
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Settlement":
         plan, rule, hindsight = (
-            Outcome(**data[name] | {"end": state_from_dict(data[name]["end"])})
+            Outcome(**data[name] | {"end": State.from_dict(data[name]["end"])})
             for name in ("plan", "baseline", "hindsight")
         )
         start, end = pd.Timestamp(data["start"]), pd.Timestamp(data["end"])
-        return cls(start, end, plan, rule, hindsight, data["store_values"], data["demand_kwh"])
+        return cls(
+            start,
+            end,
+            plan,
+            rule,
+            hindsight,
+            data["store_values"],
+            data["demand_kwh"],
+            data.get("rule", FIRST_RULE),
+        )
 
 
 def captured_share(cost: float, baseline_cost: float, hindsight_cost: float) -> float | None:
@@ -82,34 +98,27 @@ def captured_share(cost: float, baseline_cost: float, hindsight_cost: float) -> 
     return (baseline_cost - cost) / possible if possible > 1e-6 * abs(baseline_cost) else None
 
 
-def first_steps(inputs: Inputs, steps: int) -> Inputs:
-    curves = {name: curve.window(slice(steps)) for name, curve in inputs.curves.items()}
-    return replace(inputs, frame=inputs.frame.iloc[:steps], curves=curves)
-
-
-def follow(plant: Plant, schedule: pd.DataFrame, actual: Inputs) -> Plan:
-    """Run the units as scheduled. The stores take the forecast error first, then the units by merit."""
-    columns = {str(name): values.to_numpy() for name, values in schedule.items()}
-
-    def policy(dispatch: Dispatch) -> None:
-        step = dispatch.step
-        for machine in dispatch.machines:
-            if f"{machine.name}_on" not in columns or columns[f"{machine.name}_on"][step] > 0.5:
-                machine.set(float(columns[output_column(plant, machine.name)][step]))
-        if plant.heat_sales:
-            dispatch.sold_kw = columns["sold_heat_kw"][step]
-        for flow, tanks in dispatch.tanks.items():
-            dispatch.aim[flow] = np.array([columns[f"{name}_level_kwh"][step] for name in tanks.names])
-            dispatch.floor[flow] = np.minimum(dispatch.floor[flow], dispatch.aim[flow])
-
-    return operate(plant, actual, policy)
+def remarks(cost: float, baseline_cost: float, captured: float | None) -> list[str]:
+    """Why a settled figure that looks impossible is not."""
+    found = []
+    if baseline_cost - cost <= -0.005:
+        found.append(
+            "A settled saving is negative where plans, which are made on forecasts, lost more to their "
+            "errors than they gained. Over a few days, the worth put on the stores' content can also tip it."
+        )
+    if captured is not None and captured > 1.005:
+        found.append(
+            "A captured share can pass 100 %: hindsight is best over its whole horizon, of which only the "
+            "first day is settled, and the stores' content is valued at an estimate. It evens out over time."
+        )
+    return found
 
 
 def settle(
-    plant: Plant,
+    planned: System,
     schedule: pd.DataFrame,
     store_values: Mapping[str, float],
-    actual: Inputs,
+    actual: System,
     steps: int,
     previous: Settlement | None = None,
 ) -> tuple[Settlement, pd.DataFrame]:
@@ -118,29 +127,33 @@ def settle(
     `actual` spans the whole horizon, for the hindsight plan. The baseline and that plan each go on from their
     own state in `previous`, so neither inherits a store that our plan filled or emptied.
     """
-    period = first_steps(actual, steps)
-    rule_start, best_start = (
-        (fit_state(plant, previous.baseline.end), fit_state(plant, previous.hindsight.end))
-        if previous
-        else (actual.state, actual.state)
-    )
-    ran = follow(plant, schedule, period).schedule
-    by_rule = baseline(plant, replace(period, state=rule_start), to_end_level=False).schedule
-    best = optimise(plant, replace(actual, state=best_start)).schedule.iloc[:steps]
+    by_rule, knowing = actual, actual
+    if previous:
+        by_rule, knowing = actual.starting(previous.baseline.end), actual.starting(previous.hindsight.end)
+    ran = follow(planned, schedule, actual, steps).schedule
 
     def lead(ours: State, theirs: State, values: Mapping[str, float]) -> float:
-        mine, other = start_levels(plant, ours), start_levels(plant, theirs)
-        return sum(values.get(name, 0.0) * (mine[name] - other[name]) for name in plant.stores)
+        return sum(
+            values.get(name, 0.0) * (kwh - theirs.levels_kwh[name]) for name, kwh in ours.levels_kwh.items()
+        )
 
-    def outcome(flows: pd.DataFrame, start: State) -> Outcome:
-        inputs = replace(period, state=start)
-        cash, end = total_cost(plant, inputs, flows), state_after(plant, inputs, flows)
-        correction = lead(state_after(plant, period, ran), end, store_values)
-        correction -= lead(actual.state, start, previous.store_values if previous else {})
-        heat, cool = (unmet_kwh(flows, side, period.hours) for side in ("heat", "cool"))
-        gross, co2 = turnover(plant, inputs, flows), co2_kg(plant, flows, period.hours)
-        return Outcome(cash, cash + correction, gross, co2, heat, cool, end)
+    def outcome(system: System, flows: pd.DataFrame) -> Outcome:
+        cash, end = total_cost(system, flows), state_after(system, flows)
+        correction = lead(state_after(actual, ran), end, store_values)
+        correction -= lead(actual.state, system.state, previous.store_values if previous else {})
+        heat, cool = (unmet_kwh(system, flows, carrier) for carrier in TOTAL_UNMET)
+        return Outcome(
+            cash, cash + correction, turnover(system, flows), co2_kg(system, flows), heat, cool, end
+        )
 
-    outcomes = outcome(ran, actual.state), outcome(by_rule, rule_start), outcome(best, best_start)
-    demand = float(period.frame[["heat_demand_kw", "cool_demand_kw"]].to_numpy().sum() * period.hours)
-    return Settlement(period.index[0], period.index[-1] + period.step, *outcomes, store_values, demand), ran
+    settlement = Settlement(
+        actual.index[0],
+        actual.index[0] + steps * actual.step,
+        outcome(actual, ran),
+        outcome(by_rule, baseline(by_rule, steps).schedule),
+        outcome(knowing, optimise(knowing).schedule.iloc[:steps]),
+        store_values,
+        sum(demand_kwh(actual, carrier, steps) for carrier in TOTAL_UNMET),
+        actual.settings.baseline,
+    )
+    return settlement, ran

@@ -42,8 +42,7 @@ def feed_values(context: Context, kind: Kind, feed: Feed, columns: Columns) -> I
     elif feed.sensors:
         found = _level_from_sensors(kind, feed, columns)
     else:
-        currency = context.plant.market.currency
-        found = from_column(kind, feed, names[0], columns, currency, judge_unit=context.strict)
+        found = from_column(kind, feed, names[0], columns, kind.currency, judge_unit=context.strict)
     return screened(found, kind, names[0], columns)
 
 
@@ -52,7 +51,9 @@ def screened(
 ) -> Intervals:
     """The values that pass. With `keep_doubtful`, a spike or a flat stretch stays and gets a warning."""
     remarks = columns.remarks
-    if kind.quantity in ("power", "price") and kind.signal.spike != 0:
+    # A supply or a unit's output does leap, and does stand still.
+    is_load = kind.quantity == "power" and kind.role in (None, "demand")
+    if (is_load or kind.quantity == "price") and kind.signal.spike != 0:
         slips = unit_slips(found, kind.scale, is_price=kind.quantity == "price")
         remarks.rejected += [
             rejections(utc_index(found.start[rows]), name, why) for why, rows in slips.items()
@@ -68,7 +69,7 @@ def screened(
             )
     else:
         found, rejected = screen(found, rules, name)
-        remarks.warnings += frozen_lately(found, columns.place) if kind.quantity == "power" else []
+        remarks.warnings += frozen_lately(found, columns.place) if is_load else []
     remarks.rejected.append(rejected)
     return found
 
@@ -96,6 +97,10 @@ def from_column(
     quantities = ("energy",) if feed.cumulative else unit_quantities(kind.quantity)
     unit = columns.unit(column, feed.unit, *quantities)
     if unit and not unit.is_in(currency):
+        if kind.is_held:
+            raise InputError(
+                f"{columns.place}: is in {unit.name}, but the plant pays in {currency}. Convert it."
+            )
         raise InputError(
             f'{columns.place}: the prices are in {unit.name}, but are taken with currency = "{currency}". '
             f'Convert them, or set currency = "{unit.currencies[0]}": in a plant file under [market], '
@@ -108,7 +113,7 @@ def from_column(
     if feed.cumulative and columns.known_until:  # a register is known as soon as it is read
         read_by = columns.table.between(None, columns.known_until)
         columns = replace(columns, table=read_by, known_until=None)
-    found = columns.raw(column, sensed=kind.quantity != "price")
+    found = columns.raw(column, sensed=kind.quantity not in ("price", "number"))
     found = found.valued(convert(found.value, unit))
     if feed.cumulative:
         found = _from_meter(found, column, columns)
@@ -147,7 +152,7 @@ def _heat_from_flow(kind: Kind, feed: Feed, columns: Columns) -> Intervals:
     parts += [columns.sensor(str(name), feed.temperature_unit, "temperature") for name in temperatures]
     pieces, values = align(parts)
     flow_m3h, supply_c, return_c = values.T
-    lift_k = supply_c - return_c if kind.name == "heat_demand" else return_c - supply_c
+    lift_k = return_c - supply_c if kind.need and kind.need.side == "cold" else supply_c - return_c
     heat_kw = np.where(flow_m3h == 0, 0.0, flow_m3h * KWH_PER_M3_K * lift_k)
     found = pieces.valued(heat_kw).dropna()
     if (found.value < 0).sum() > 9 * (found.value > 0).sum():
@@ -161,8 +166,10 @@ def _level_from_sensors(kind: Kind, feed: Feed, columns: Columns) -> Intervals:
     from hptwin.plant.stratification import energy_level  # SciPy is slow to import
 
     store = kind.store
-    if store is None:
-        raise InputError(f"{columns.place}: has sensors, but no store has it as its level. Give a column.")
+    if store is None or store.min_c is None or store.max_c is None:
+        raise InputError(
+            f"{columns.place}: sensors give the level of a store with min_c and max_c. Add them."
+        )
     parts = [columns.sensor(name, feed.temperature_unit, "temperature") for name in feed.sensors]
     for k, (name, part) in enumerate(zip(feed.sensors, parts, strict=True)):
         # Water in a store is never frozen, so such a reading comes from a dead sensor.

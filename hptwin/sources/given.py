@@ -76,7 +76,7 @@ class GivenFile:
         return self._checked(column, Kind("heat_demand", Signal(source="", unit=unit), "power", scale_kw))
 
     def price_per_mwh(self, column: str, currency: str) -> pd.Series:
-        kind = Kind("spot_price", Signal(source=""), "price", USUAL_PRICE, in_euro=currency == "EUR")
+        kind = Kind("spot_price", Signal(source=""), "price", USUAL_PRICE, currency=currency)
         return self._checked(column, kind, currency)
 
     def temperature_c(self, column: str, *, outdoors: bool) -> pd.Series:

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from hptwin.errors import InputError, suggest
-from hptwin.plant.data.signals import QUANTITIES, WEATHER, Signal
+from hptwin.plant.data.signals import WEATHER, Signal, quantity_of
 from hptwin.plant.equipment.store import Store
 from hptwin.plant.grid import HOUR
+from hptwin.plant.money import currency_code
 from hptwin.plant.plant import Plant
+from hptwin.plant.site import Need
 from hptwin.sources.clock import prices_known_until
 from hptwin.sources.screening import MAX_EURO_PRICE, Rules
 
@@ -25,6 +27,7 @@ RANGES = {
     "speed": Rules(0, 75),
     "radiation": Rules(0, 1500, slack=20),
     "price": Rules(-inf, inf),
+    "number": Rules(-inf, inf),
 }
 _AIR = Rules(-70, 60, spike=15)
 _EURO_PRICES = Rules(-MAX_EURO_PRICE / 10, MAX_EURO_PRICE)
@@ -39,7 +42,28 @@ class Kind:
     #: The plant's size in kW, or a usual price; 0 if not known.
     scale: float = 0.0
     store: Store | None = None
-    in_euro: bool = True
+    #: That of a price: the market's for the spot price, and the plant's for any other.
+    currency: str = "EUR"
+    #: What the plant file uses it for.
+    need: Need | None = None
+
+    @property
+    def role(self) -> str | None:
+        return self.need.role if self.need else None
+
+    @property
+    def is_spot(self) -> bool:
+        return self.name == "spot_price"
+
+    @property
+    def is_state(self) -> bool:
+        """Whether only its present value counts: a store's level, or a unit's output."""
+        return bool(self.need and self.need.is_state)
+
+    @property
+    def is_held(self) -> bool:
+        """Whether a value stands until the next, however long that is, as a fuel's price does."""
+        return self.role in ("price", "number") and not self.is_spot
 
     @property
     def outdoors(self) -> bool:
@@ -48,32 +72,34 @@ class Kind:
     @property
     def looks_ahead(self) -> bool:
         """Whether the plan uses its values after `at`."""
-        return self.outdoors or self.quantity == "temperature"
+        return self.outdoors or self.role in ("temperature", "capacity", "share")
 
     @property
     def required(self) -> bool:
         """Whether no plan can be made without it."""
-        return self.name in ("heat_demand", "cool_demand", "spot_price")
+        return self.is_spot or self.role == "demand"
 
     @property
     def max_gap(self) -> timedelta:
         if self.signal.max_gap is not None:
             return self.signal.max_gap
-        return timedelta(0) if self.quantity == "price" else (6 if self.looks_ahead else 2) * HOUR
+        return timedelta(0) if self.is_spot or self.is_held else (6 if self.looks_ahead else 2) * HOUR
 
     @property
     def max_age(self) -> timedelta:
-        return self.signal.max_age or (3 if self.store else 48) * HOUR
+        return self.signal.max_age or (3 if self.is_state else 24 * 35 if self.is_held else 48) * HOUR
 
     def known_until(self, at: pd.Timestamp) -> pd.Timestamp | None:
-        return prices_known_until(at) if self.quantity == "price" else None if self.looks_ahead else at
+        return prices_known_until(at) if self.is_spot or self.is_held else None if self.looks_ahead else at
 
     def rules(self, values: np.ndarray) -> Rules:
         rules = RANGES[self.quantity]
-        if self.quantity == "price" and self.in_euro:
+        if self.is_spot and self.currency == "EUR":
             rules = _EURO_PRICES
         elif self.quantity == "temperature" and self.outdoors:
             rules = _AIR
+        elif self.role in ("capacity", "output"):  # these do leap from nothing to all
+            rules = replace(rules, slack=0.02 * float(np.max(values, initial=0.0)))
         elif self.quantity == "power" and len(values):
             typical, size = np.quantile(np.abs(values), [0.5, 0.9], method="lower").tolist()
             if typical <= size / 5:  # a batch process, whose peaks are rare and real
@@ -94,17 +120,8 @@ def kind_of(plant: Plant, name: str) -> Kind:
             f"signals.{name}: is missing. Add it under [signals]. {suggest(name, plant.signals)}"
         )
     store = next((store for store in plant.stores.values() if store.level == name), None)
-    quantity = QUANTITIES.get(name, "level" if store else "temperature")
-    scale = USUAL_PRICE if quantity == "price" else _capacity_kw(plant, name)
-    return Kind(name, plant.signals[name], quantity, scale, store, plant.market.currency == "EUR")
-
-
-def _capacity_kw(plant: Plant, name: str) -> float:
-    pumps = [unit.heat_kw for unit in plant.heat_pumps.values()]
-    if None in pumps:  # a COP table holds the size
-        return 0.0
-    if name == "heat_demand":
-        others = [unit.heat_kw for unit in (*plant.boilers.values(), *plant.chps.values())]  # type: ignore[attr-defined]
-    else:
-        others = [unit.cool_kw for unit in plant.chillers.values()]
-    return sum(filter(None, [*pumps, *others]))
+    need = plant.needs.get(name)
+    quantity = quantity_of(name, need.role if need else None)
+    scale = USUAL_PRICE if name == "spot_price" else plant.size_kw(name)
+    currency = plant.market.currency if name == "spot_price" else currency_code(plant.currency)
+    return Kind(name, plant.signals[name], quantity, scale, store, currency, need)

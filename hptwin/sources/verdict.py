@@ -34,9 +34,9 @@ def judge(draft: Draft, age: timedelta | None) -> list[str]:
         raise error(" ".join([f"{draft.place} {problem}.", *causes, *mend]))
     if problem:
         return [f"{draft.place} {problem}."]
-    if kind.quantity == "power" and age is not None and age > _LATE:
+    if kind.quantity == "power" and not kind.is_state and age is not None and age > _LATE:
         return [f"{draft.place}: its newest value is {age / HOUR:.0f} h old, from {when(at - age)}."]
-    return [] if kind.store else _holes(draft)
+    return [] if kind.is_state or kind.is_held else _holes(draft)
 
 
 def _problem(draft: Draft, real: np.ndarray, age: timedelta | None) -> str | None:

@@ -31,7 +31,7 @@ def test_billund_is_planned_in_quarter_hours_for_less_than_the_baseline(nights):
     assert decision.plan.cost < decision.baseline_cost
     assert any("stand in" in warning for warning in nights["billund"].warnings)
     # Capacity follows the air: a map for each step.
-    assert np.ptp(decision.inputs.curves["hp1"].heat_kw[:, -1]) > 100
+    assert np.ptp(nights["billund"].inputs.curves["hp1"].heat_kw[:, -1]) > 100
 
 
 def test_copenhagen_gives_the_cleaner_unit_more_load(nights):

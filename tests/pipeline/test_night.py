@@ -122,11 +122,11 @@ def test_names_stay_text_in_pages_cells_and_markdown(tmp_path):
 def test_no_plan_that_fails_the_audit_is_given_out(tmp_path, monkeypatch):
     night = plan_night(load_plant(write_town(tmp_path)), AT, split=False)
     wrong = replace(night.decision.plan, cost=1.0)
-    mended = decision.audited(night.plant, night.decision.inputs, wrong)
+    mended = decision.audited(night.decision.system, wrong)
     assert mended.cost > 1000 and "failed the audit" in mended.warnings[-1]
     monkeypatch.setattr(decision, "optimise", lambda *_: wrong)
     with pytest.raises(SolverError, match="states a cost of 1.00"):
-        decision.audited(night.plant, night.decision.inputs, wrong)
+        decision.audited(night.decision.system, wrong)
 
 
 def test_the_repeated_hour_of_the_clock_change_is_told_apart(tmp_path):

@@ -9,7 +9,7 @@ from itertools import groupby, product
 import numpy as np
 
 from hptwin.plant.curves import CopCurves
-from hptwin.scheduling.types import State, UnitState
+from hptwin.plant.inputs import State, UnitState
 from tests.plants import GAS, PUMP, make_inputs, make_plant, tank
 
 STEPS = 4

@@ -8,8 +8,8 @@ from tests.plants import make_inputs, make_plant
 def checked_plan(tables, heat, **given):
     plant = make_plant(**tables)
     inputs = make_inputs(plant, heat, **given)
-    plan = optimise(plant, inputs)
-    assert audit(plant, inputs, plan) == []
+    plan = optimise(plant.system(inputs))
+    assert audit(plant.system(inputs), plan) == []
     return plan
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from hptwin.plant.curves import CopCurves
+from hptwin.plant.inputs import Inputs, State, UnitState
 from hptwin.plant.plant import Plant
-from hptwin.scheduling.types import Inputs, State, UnitState
 
 START = pd.Timestamp("2026-01-31T18:00Z")
 

@@ -2,18 +2,22 @@ from dataclasses import replace
 
 import pytest
 
+from hptwin.plant.inputs import State, UnitState
 from hptwin.scheduling.accounts import step_costs
 from hptwin.scheduling.audit import audit
 from hptwin.scheduling.baseline import baseline
-from hptwin.scheduling.types import State, UnitState
-from tests.plants import GAS, PUMP, make_inputs, make_plant, tank
+from tests.plants import GAS, PUMP, make_inputs, make_plant, make_system, tank
 
 HEAT = [80, 0, 0, 160, 160]
 
 
 def _plant(pump=None, store=None, **more):
     return make_plant(
-        heat_pumps={"hp": PUMP | (pump or {})}, stores={"tank": tank(20, **(store or {}))}, **GAS, **more
+        heat_pumps={"hp": PUMP | (pump or {})},
+        stores={"tank": tank(20, **(store or {}))},
+        **GAS,
+        **more,
+        schedule={"baseline": "heat-pumps-first"},
     )
 
 
@@ -21,8 +25,8 @@ def _plant(pump=None, store=None, **more):
 def sound():
     plant = _plant()
     inputs = make_inputs(plant, HEAT)
-    plan = baseline(plant, inputs)
-    assert audit(plant, inputs, plan) == []
+    plan = baseline(plant.system(inputs))
+    assert audit(plant.system(inputs), plan) == []
     return plant, inputs, plan
 
 
@@ -33,7 +37,7 @@ def sound():
         ("hp_heat_kw", 5, "hp is outside its load range"),
         ("hp_on", -0.5, "neither on nor off"),
         ("gas_heat_kw", 5, "The heat balance is off"),
-        ("gas_fuel_kw", -5, "gas's fuel does not match"),
+        ("gas_fuel_kw", -5, "gas leaves its curve in gas_fuel_kw"),
         ("tank_level_kwh", -3, "tank is below empty"),
         ("unmet_heat_kw", -3, "Unmet heat is not within"),
         ("grid_kw", 2, "The power balance is off"),
@@ -44,8 +48,9 @@ def sound():
 )
 def test_a_changed_value_is_found(sound, column, change, fault):
     plant, inputs, plan = sound
+    plan.schedule[column] = plan.schedule[column].astype(float)
     plan.schedule.loc[plan.schedule.index[-1], column] += change
-    assert fault in " ".join(audit(plant, inputs, plan))
+    assert fault in " ".join(audit(plant.system(inputs), plan))
 
 
 @pytest.mark.parametrize(
@@ -67,22 +72,22 @@ def test_a_changed_value_is_found(sound, column, change, fault):
         ({"store": {"reserve": 0.2}}, "below its reserve"),
         ({"store": {"end_level": 0.5}}, "misses its end level"),
         ({"store": {"loss_per_day": 0.5}}, "heat balance is off"),
-        ({"grid": {"import_kw": 22}}, "Import passes the grid limit"),
+        ({"grid": {"import_kw": 22}}, "grid_kw passes its limit"),
     ],
 )
 def test_a_plan_for_a_laxer_plant_fails(sound, stricter, fault):
     _, inputs, plan = sound
-    assert fault in " ".join(audit(_plant(**stricter), inputs, plan))
+    assert fault in " ".join(audit(_plant(**stricter).system(inputs), plan))
 
 
 def test_run_time_is_carried_over_from_before_the_plan():
     plant = make_plant(heat_pumps={"hp": PUMP})
-    plan = baseline(plant, make_inputs(plant, [0, 0]))
+    plan = baseline(make_system(plant, [0, 0]))
     strict = make_plant(heat_pumps={"hp": PUMP | {"min_up": "2h"}})
 
     def faults(hours, warnings=()):
         inputs = make_inputs(strict, [0, 0], state=State(units={"hp": UnitState(True, hours, 50)}))
-        return audit(strict, inputs, replace(plan, warnings=warnings))
+        return audit(strict.system(inputs), replace(plan, warnings=warnings))
 
     assert "hp is on for 1.5 h" in faults(1.5)[0]
     assert faults(1.5, ("hp2 stops early, unlike hp.",))
@@ -93,4 +98,9 @@ def test_the_peak_is_paid_once_in_each_month():
     plant = make_plant(heat_pumps={"hp": PUMP}, grid={"peak_charge_per_kw": 2, "paid_peak_kw": 10})
     inputs = make_inputs(plant, [80, 100, 60, 40], start="2026-01-31T22:00Z", state=State(peak_kw=22))
     # Import is 20, 25, 15 and 10 kW. January has paid for 22 kW; February starts again from 10.
-    assert step_costs(plant, inputs, baseline(plant, inputs).schedule)["peak"].tolist() == [0, 6, 10, 0]
+    assert step_costs(plant.system(inputs), baseline(plant.system(inputs)).schedule)["peak"].tolist() == [
+        0,
+        6,
+        10,
+        0,
+    ]

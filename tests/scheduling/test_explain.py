@@ -3,16 +3,18 @@ import pytest
 from pytest import approx
 
 from hptwin.plant.curves import CopCurves
-from hptwin.scheduling.baseline import baseline
-from hptwin.scheduling.explain import split_saving
-from hptwin.scheduling.optimise import optimise
-from hptwin.scheduling.valuation import shortfall_price, store_values
-from tests.plants import GAS, PUMP, flat_curve, make_inputs, make_plant, tank
+from hptwin.scheduling.decision import decide
+from hptwin.scheduling.valuation import prices_of
+from tests.plants import GAS, PUMP, flat_curve, make_inputs, make_plant, make_system, tank
 from tests.scheduling.checked import checked_plan, column
 
 TOWER = {"cooling_towers": {"tower": {"cool_kw": 500, "fan_ratio": 0.02}}}
 #: Power is 10, 15 and 30 kW: the slope is 1/6 and then 1/2.
 KINKED = CopCurves(np.array([[30.0, 60, 90]]), np.array([[3.0, 4, 3]]))
+
+
+def store_values(system):
+    return prices_of(system).stores
 
 
 def marginal(tables, heat, **given):
@@ -44,25 +46,24 @@ def test_marginal_heat_is_an_idle_units_cost_and_the_shortfall_price_only_when_n
 def test_stored_heat_is_worth_the_dearest_hour_that_is_needed():
     # 250 kWh take the three cheapest hours of a 100 kW unit. A store that large can reach them all.
     plant = make_plant(heat_pumps={"hp": PUMP}, stores={"tank": tank(1000)})
-    assert store_values(plant, make_inputs(plant, [50] * 5, [40, 400, 80, 120, 800])) == approx(
-        {"tank": 0.03}
-    )
-    assert store_values(plant, make_inputs(plant, [50] * 5, -40)) == {"tank": 0}
+    assert store_values(make_system(plant, [50] * 5, [40, 400, 80, 120, 800])) == approx({"tank": 0.03})
+    assert store_values(make_system(plant, [50] * 5, -40)) == {"tank": 0}
 
 
 @pytest.mark.parametrize(("cool", "value"), [(200, 0.002), (40, 0)])
 def test_stored_cold_saves_fan_power_unless_the_heat_pumps_cool_enough(cool, value):
     plant = make_plant(heat_pumps={"hp": PUMP}, stores={"tank": tank(100, side="cold")}, **TOWER)
-    assert store_values(plant, make_inputs(plant, [80] * 3, cool=cool)) == approx({"tank": value})
+    assert store_values(make_system(plant, [80] * 3, cool=cool)) == approx({"tank": value})
 
 
 def test_a_shortfall_is_priced_at_a_hundred_times_the_dearest_unit():
     plant = make_plant(heat_pumps={"hp": PUMP}, **GAS)
-    assert shortfall_price(plant, make_inputs(plant, [50, 50], [100, 800])) == approx(100 * 200)
+    assert prices_of(make_system(plant, [50, 50], [100, 800])).shortfall == approx(100 * 200)
 
 
 def split(plant, inputs):
-    return split_saving(plant, inputs, optimise(plant, inputs), baseline(plant, inputs))
+    by_first_rule = plant.schedule.model_copy(update={"baseline": "heat-pumps-first"})
+    return decide(plant.model_copy(update={"schedule": by_first_rule}).system(inputs)).saving_split
 
 
 def test_the_saving_is_split_by_the_freedom_that_earns_it():

@@ -7,13 +7,14 @@ from pytest import approx
 
 from hptwin.errors import InputError
 from hptwin.plant.curves import CopCurves
+from hptwin.plant.inputs import Inputs
 from hptwin.plant.plant import load_plant
-from hptwin.scheduling.accounts import like_for_like
 from hptwin.scheduling.audit import audit
 from hptwin.scheduling.baseline import baseline
-from hptwin.scheduling.model.fleet import follows_demand
+from hptwin.scheduling.decision import like_for_like
+from hptwin.scheduling.model.followers import followers
 from hptwin.scheduling.optimise import optimise
-from hptwin.scheduling.types import Inputs
+from hptwin.scheduling.valuation import prices_of
 from hptwin.solver import cbc
 from tests.plants import GAS, PUMP, flat_curve, make_inputs, make_plant, tank
 from tests.scheduling.brute_force import cheapest, tiny_case
@@ -37,27 +38,27 @@ def dispatch_case(shared, **settings):
 
 
 @both
-@pytest.mark.parametrize("settings", [{}, {"shortfall_per_mwh": 1e5}], ids=["fleet", "unit by unit"])
+@pytest.mark.parametrize("settings", [{}, {"shortfall_per_mwh": 1e5}], ids=["followers", "unit by unit"])
 def test_the_dispatch_case_costs_what_a_separate_exact_model_found(shared, solver, settings):
     plant, inputs = dispatch_case(shared, solver=solver, **settings)
-    assert follows_demand(plant, inputs) == (not settings)
-    plan = optimise(plant, inputs)
+    assert bool(followers(plant.system(inputs))) == (not settings)
+    plan = optimise(plant.system(inputs))
     assert (plan.status, plan.cost) == ("optimal", approx(23807.09, rel=2e-4))
     assert plan.cost * (1 - plan.gap) <= 23807.10
-    assert audit(plant, inputs, plan) == []
+    assert audit(plant.system(inputs), plan) == []
 
 
 def test_the_same_inputs_give_the_same_plan(shared):
     plant, inputs = dispatch_case(shared, shortfall_per_mwh=1e5)
-    assert optimise(plant, inputs).schedule.equals(optimise(plant, inputs).schedule)
+    assert optimise(plant.system(inputs)).schedule.equals(optimise(plant.system(inputs)).schedule)
 
 
 @both
 @pytest.mark.parametrize("seed", range(24))
 def test_tiny_plants_equal_brute_force(seed, solver):
     plant, inputs = tiny_case(seed, solver)
-    plan, least = optimise(plant, inputs), cheapest(plant, inputs)
-    assert audit(plant, inputs, plan) == []
+    plan, least = optimise(plant.system(inputs)), cheapest(plant, inputs)
+    assert audit(plant.system(inputs), plan) == []
     if np.isfinite(least):
         assert (plan.status, plan.warnings, plan.cost) == ("optimal", (), approx(least, abs=1e-3))
     else:
@@ -65,8 +66,8 @@ def test_tiny_plants_equal_brute_force(seed, solver):
 
 
 def passes_the_audit(plant, inputs):
-    plan = optimise(plant, inputs)
-    assert audit(plant, inputs, plan) == []
+    plan = optimise(plant.system(inputs))
+    assert audit(plant.system(inputs), plan) == []
     assert np.isfinite(plan.schedule["marginal_heat_per_mwh"]).all()
     assert bool(plan.shortfalls) == plan.schedule[["unmet_heat_kw", "unmet_cool_kw"]].to_numpy().any()
     return plan
@@ -92,8 +93,8 @@ def test_the_usual_rule_is_never_cheaper_like_for_like(seed):
     store = tank(300, loss_per_day=rng.choice([0, 0.002, 0.1]), start_level=rng.random())
     plant = make_plant(heat_pumps={"a": PUMP, "b": PUMP}, stores={"tank": store}, **GAS)
     inputs = make_inputs(plant, 40 * seed + rng.uniform(40, 90, 12), rng.uniform(20, 90, 12), curve=KINKED)
-    plan = optimise(plant, inputs)
-    assert plan.cost <= like_for_like(plan, baseline(plant, inputs)) + 1e-4
+    plan = optimise(system := plant.system(inputs))
+    assert plan.cost <= like_for_like(system, prices_of(system), plan, baseline(system)) + 1e-4
 
 
 def test_a_time_limit_keeps_the_best_plan_and_states_its_gap():
@@ -123,7 +124,7 @@ def test_a_fleet_finds_a_split_between_its_best_and_its_worst():
     assert plan.status == "optimal"
 
 
-@pytest.mark.parametrize("more", [{}, {"stores": {"tank": tank(1e-3)}}], ids=["fleet", "unit by unit"])
+@pytest.mark.parametrize("more", [{}, {"stores": {"tank": tank(1e-3)}}], ids=["followers", "unit by unit"])
 @pytest.mark.parametrize(
     ("curve", "heat"),
     [
@@ -143,4 +144,4 @@ def test_odd_curves(more, curve, heat):
 def test_an_impossible_input_is_named(name, value):
     plant, inputs = random_case(0)
     with pytest.raises(InputError, match=f"{name} is {value:g} at 2026-01-31 18:00 UTC"):
-        optimise(plant, replace(inputs, frame=inputs.frame.assign(**{name: value})))
+        optimise(plant.system(replace(inputs, frame=inputs.frame.assign(**{name: value}))))

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from hptwin.scheduling.types import State, UnitState
+from hptwin.plant.inputs import State, UnitState
 from tests.plants import GAS, PUMP, START, tank
 from tests.scheduling.checked import checked_plan
 

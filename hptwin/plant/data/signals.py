@@ -21,6 +21,7 @@ WEATHER = {
 }
 QUANTITIES = {"heat_demand": "power", "cool_demand": "power", "power_meter": "power", "spot_price": "price"}
 QUANTITIES |= WEATHER
+_ROLES = {"demand": "power", "capacity": "power", "output": "power", "share": "level"}
 LOG_QUANTITIES = {
     "source_flow_m3h": "flow",
     "source_in_c": "temperature",
@@ -146,7 +147,10 @@ def unit_quantities(quantity: str) -> tuple[str, ...]:
 
 
 def data_faults(
-    sources: Mapping[str, AnySource], signals: Mapping[str, Signal], logs: Mapping[str, LogRef]
+    sources: Mapping[str, AnySource],
+    signals: Mapping[str, Signal],
+    logs: Mapping[str, LogRef],
+    roles: Mapping[str, str],
 ) -> Iterator[str]:
     """What does not fit between a plant's sources, signals and logs. `logs` is keyed by place in the file."""
     feeds = [(f"signals.{name}", name, feed) for name, signal in signals.items() for feed in signal.feeds]
@@ -158,23 +162,32 @@ def data_faults(
             yield f'{place}.source: "{user.source}" gives prices or weather, not a log. Name a SCADA source.'
     for place, name, feed in feeds:
         if feed.source in sources:
-            yield from (f"{place}{fault}" for fault in _feed_faults(name, feed, sources[feed.source]))
+            yield from (
+                f"{place}{fault}" for fault in _feed_faults(name, roles.get(name), feed, sources[feed.source])
+            )
 
 
-def _feed_faults(name: str, feed: Feed, source: AnySource) -> Iterator[str]:
-    quantity = QUANTITIES.get(name)
-    quantities = unit_quantities(quantity) if quantity else ("temperature", *unit_quantities("level"))
-    if feed.unit is not None and not conversion(feed.unit, *quantities):
+def quantity_of(name: str, role: str | None) -> str:
+    """What a signal measures, by its standard name or by what the plant file uses it for."""
+    return QUANTITIES.get(name) or _ROLES.get(role or "", role or "temperature")
+
+
+def _feed_faults(name: str, role: str | None, feed: Feed, source: AnySource) -> Iterator[str]:
+    quantity = quantity_of(name, role)
+    quantities = unit_quantities(quantity)
+    if feed.unit is not None and quantity == "number":
+        yield ".unit: the key that names this signal gives its unit. Remove it."
+    elif feed.unit is not None and (role or name in QUANTITIES) and not conversion(feed.unit, *quantities):
         yield f".unit: {unknown_unit(feed.unit, *quantities)}"
     elif feed.cumulative and (quantity != "power" or not conversion(feed.unit or "kWh", "energy")):
         yield '.cumulative: this is for an energy meter\'s total, in a unit such as "MWh". Remove it.'
-    if feed.flow and name not in ("heat_demand", "cool_demand"):
-        yield ".flow: only heat_demand and cool_demand can come from a flow. Give a column."
-    if feed.sensors and quantity:
+    if feed.flow and (quantity != "power" or name == "power_meter"):
+        yield ".flow: only heat or cooling can come from a flow. Give a column."
+    if feed.sensors and role != "level":
         yield ".sensors: only a store's level can come from sensors. Give a column."
     if isinstance(source, PriceService) and quantity != "price":
         yield f'.source: "{feed.source}" gives only prices. Name another source.'
-    if isinstance(source, WeatherService) and quantity and name not in WEATHER:
+    if isinstance(source, WeatherService) and quantity != "temperature" and name not in WEATHER:
         yield f'.source: "{feed.source}" gives only weather. Name another source.'
-    elif isinstance(source, WeatherService) and not quantity and not feed.column:
+    elif isinstance(source, WeatherService) and name not in WEATHER and not feed.column:
         yield '.column: is missing. Name the weather that it follows, such as column = "air_temperature".'

@@ -41,6 +41,7 @@ _UNITS: dict[str, dict[str, tuple[float, float]]] = {
     "level": {"share": (1, 0), "fraction": (1, 0), "%": (0.01, 0), "pct": (0.01, 0), "percent": (0.01, 0)},
     "speed": {"m/s": (1, 0), "km/h": (1 / 3.6, 0), "kn": (1852 / 3600, 0), "mph": (0.44704, 0)},
     "radiation": {"W/m2": (1, 0), "kW/m2": (1e3, 0), "J/cm2/h": (1e4 / 3600, 0)},
+    "number": {},
 }  # fmt: skip
 CURRENCIES = "EUR|DKK|SEK|NOK|GBP|CHF|PLN|CZK|HUF|RON|BGN|USD|CAD|AUD"
 #: Hundredths, and the currencies that each can be a hundredth of.
@@ -162,7 +163,7 @@ def unit_of(column: str, stated: str | None, *quantities: str) -> Conversion | N
 
 
 def own_unit(quantity: str) -> str:
-    return "per MWh" if quantity == "price" else next(iter(_UNITS[quantity]))
+    return "per MWh" if quantity == "price" else next(iter(_UNITS[quantity]), "")
 
 
 def unknown_unit(unit: str, *quantities: str) -> str:

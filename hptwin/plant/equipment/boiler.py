@@ -1,15 +1,22 @@
-"""A boiler."""
+"""A boiler, on a fuel or on electricity."""
 
-from typing import Annotated
+from collections.abc import Iterator
 
-from pydantic import Field
+import numpy as np
 
-from hptwin.plant.base import Positive
-from hptwin.plant.equipment.unit import Unit
+from hptwin.plant.base import Size
+from hptwin.plant.elements import Element, Port
+from hptwin.plant.equipment.burner import Burner, Efficiency, efficiency_at
+from hptwin.plant.site import Site
 
 
-class Boiler(Unit):
-    heat_kw: Positive
-    #: "electricity", or a name under [fuels].
-    fuel: str
-    efficiency: Annotated[float, Field(gt=0, le=1.2)]  # condensing boilers pass 1 on the lower heating value
+class Boiler(Burner):
+    heat_kw: Size
+    efficiency: Efficiency
+
+    def elements(self, name: str, site: Site) -> Iterator[Element]:
+        loads = self.loads(self.efficiency)
+        heat = np.outer(site.of(self, "heat_kw", "capacity"), loads)
+        fuels, shifts = self.firing(name, site, heat / efficiency_at(self.efficiency, loads), electric=True)
+        output = Port(site.bus(self.area, "hot"), f"{name}_heat_kw", heat)
+        yield self.converter(name, site, output, *fuels, shifts=shifts)

@@ -1,16 +1,25 @@
 """A heat pump: its performance, and its place in the plant."""
 
-from typing import Literal, Self
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import model_validator
 
-from hptwin.plant.base import Celsius, Model, Share
+from hptwin.errors import suggest
+from hptwin.plant.base import Celsius, Model, Share, names_signal
 from hptwin.plant.cleaning import UnitCleaning
-from hptwin.plant.curves import CopCurves
+from hptwin.plant.curves import CopCurves, Floats
+from hptwin.plant.elements import COOL, POWER, Element, Port
 from hptwin.plant.equipment.unit import Unit
+from hptwin.plant.inputs import column_of
+from hptwin.plant.site import MAIN, Side, Site, area_bus
 from hptwin.plant.twin import Performance
+
+#: Where the map of a unit with no minimum load ends. Below it, the unit is taken to cycle at that COP.
+LOWEST_MAPPED = 0.3
 
 
 class Preheat(Model):
@@ -18,7 +27,6 @@ class Preheat(Model):
 
     outlet_c: Celsius
     return_c: Celsius
-    #: A temperature, or the name of a signal.
     supply_c: Celsius | str
 
     @model_validator(mode="after")
@@ -45,17 +53,111 @@ class Precool(Model):
         return self
 
 
+def _share_of_span(part: Preheat | Precool | None, site: Site, key: str) -> Floats | None:
+    """The share of what the network delivers that the unit can make (Wirtz et al. 2019, Eq. 23 and 24)."""
+    if part is None:
+        return None
+    supply_c = site.series(part.supply_c, "temperature", f"{key}.supply_c")
+    return 1 / np.maximum(1.0, (supply_c - part.return_c) / (part.outlet_c - part.return_c))
+
+
 class HeatPump(Performance, Unit):
     #: The low end of the twin's COP map. A `cop_table` has its own: the first point.
-    min_load: Share = 0.3
-    #: "cooling": the evaporator serves the cold side. "ambient": its source is free and unlimited.
-    #: By default it is "cooling" in a plant with a cold side, unless `source_temperature` is set.
-    source: Literal["cooling", "ambient"] | None = None
-    #: The share of power that is lost to the room: cooling = heat - (1 - power_loss) * power.
+    min_load: Share = LOWEST_MAPPED
+    #: "cooling": the evaporator serves the cold side. "ambient": its source is free and unlimited. Or the
+    #: area or store that it draws from. By default it is "cooling" in a plant with a cold side, unless
+    #: `source_temperature` is set.
+    source: Literal["cooling", "ambient"] | str | None = None
+    #: The share of power that is lost to the room: source heat = heat - (1 - power_loss) * power.
     power_loss: Share = 0.0
     preheat: Preheat | None = None
     precool: Precool | None = None
     cleaning: UnitCleaning = UnitCleaning()
 
+    @model_validator(mode="before")
+    @classmethod
+    def _capacity_from_signal(cls, data: Any) -> Any:
+        """The twin takes `heat_kw` as the rated heat, so a signal there is kept as `max_kw`."""
+        if not isinstance(data, dict) or not names_signal(signal := data.get("heat_kw")):
+            return data
+        if "cop" not in data or "max_kw" in data:
+            raise ValueError(f'heat_kw is its rated heat here. Give a number, and max_kw = "{signal}".')
+        return data | {"heat_kw": None, "max_kw": signal}
+
+    @model_validator(mode="after")
+    def _sized(self) -> Self:
+        sized = isinstance(self.cop, tuple) and any(point.heat_kw is not None for point in self.cop)
+        if self.cop is not None and not (sized or self.heat_kw or self.max_kw):
+            raise ValueError("heat_kw is missing. Give the unit's capacity.")
+        return self
+
+    @property
+    def on_cold_side(self) -> bool:
+        return self.source == "cooling"
+
+    @property
+    def mapped(self) -> Self:
+        """The unit as its map is drawn."""
+        return self if self.min_load or self.cop else self.model_copy(update={"min_load": LOWEST_MAPPED})
+
     def curves_over(self, steps: pd.DataFrame) -> CopCurves:
-        return self.plain_curves(np.array([self.min_load, 1.0]), steps, self.heat_kw or 0.0)
+        """Those of a plain `cop`."""
+        size = self.heat_kw or self.max_kw or 0.0
+        size_kw = np.asarray(steps.get(column_of(size), 0.0), float) if isinstance(size, str) else size
+        return self.plain_curves(np.array([self.min_load, 1.0]), steps, size_kw)
+
+    def elements(self, name: str, site: Site) -> Iterator[Element]:
+        site.follow(
+            self.source_temperature, "temperature", "source_temperature", required=isinstance(self.cop, tuple)
+        )
+        heat, power = self._points(name, site)
+        bus = site.bus(self.area, "hot")
+        ports = [
+            Port(bus, f"{name}_heat_kw", heat, share=_share_of_span(self.preheat, site, "preheat")),
+            Port(POWER, f"{name}_power_kw", power, -1),
+        ]
+        drawn = heat - (1 - self.power_loss) * power
+        source, side = self._source(site)
+        if source == bus:
+            site.fault(
+                "source",
+                "it would draw from the area that it heats. Give the store or the source an area of its own.",
+            )
+        elif source and side == "cold":
+            ports.append(
+                Port(source, f"{name}_cool_kw", drawn, share=_share_of_span(self.precool, site, "precool"))
+            )
+        elif source:
+            ports.append(Port(source, f"{name}_source_kw", drawn, -1))
+        yield replace(self.converter(name, site, *ports), runs_first=True)
+
+    def _points(self, name: str, site: Site) -> tuple[Floats, Floats]:
+        stand_in = CopCurves(
+            np.outer(site.full(self.heat_kw or 0.0), (self.min_load, 1)), np.ones((site.steps, 2))
+        )
+        curves = (
+            stand_in
+            if site.trial
+            else site.curves(name) or self.curves_over(site.inputs.frame).over(site.steps)
+        )
+        heat = curves.heat_kw
+        power = np.divide(heat, curves.cop, out=np.zeros(heat.shape), where=heat > 0)
+        if self.min_load == 0 and heat[:, 0].any():
+            return np.pad(heat, ((0, 0), (1, 0))), np.pad(power, ((0, 0), (1, 0)))
+        return (heat, power) if heat.shape[1] > 1 else (heat.repeat(2, axis=1), power.repeat(2, axis=1))
+
+    def _source(self, site: Site) -> tuple[str | None, Side]:
+        """The bus that its evaporator is on, if any."""
+        source = self.source
+        if source is None:
+            source = "cooling" if site.has_cold_side and self.source_temperature is None else "ambient"
+        if source in ("cooling", "ambient"):
+            return COOL if source == "cooling" else None, "cold"
+        if source in (MAIN, *site.areas):
+            return area_bus(source, site.side_of(source)), site.side_of(source)
+        if source in site.stores:
+            area, side = site.stores[source]
+            return area_bus(area if area in site.areas else None, side), side
+        choices = ["ambient", "cooling", MAIN, *site.areas, *site.stores]
+        site.fault("source", f'"{source}" is not known. {suggest(source, choices)}')
+        return None, "cold"

@@ -1,29 +1,88 @@
 """A tank or a pit."""
 
-from datetime import timedelta
-from typing import Annotated, Literal, Self
+import re
+from collections.abc import Iterator
+from datetime import date, timedelta
+from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+import pandas as pd
+from pydantic import Field, field_validator, model_validator
 
-from hptwin.plant.base import Celsius, Duration, Model, Positive, Share
+from hptwin.plant import elements
+from hptwin.plant.base import Celsius, Duration, Level, Model, Moment, Positive, Price, Share, Size
+from hptwin.plant.curves import Floats
+from hptwin.plant.elements import Element, Target
+from hptwin.plant.equipment.unit import Equipment
+from hptwin.plant.site import MAIN, Side, Site
 from hptwin.plant.water import store_capacity_kwh
 
+#: Where an operator keeps a store that has no end level: full enough to shave a peak, with room for a run
+#: at minimum load.
+USUAL_LEVEL = 0.75
+#: A pit below its level curve makes up for it with this time constant, and not with every boiler at once.
+CATCH_UP_HOURS = 30 * 24
+_YEAR_DAYS = 365
 
-class Store(Model):
-    """A water tank. A hot one is full at `max_c`, and a cold one at `min_c`."""
 
-    side: Literal["hot", "cold"]
-    volume_m3: Positive
-    min_c: Celsius
-    max_c: Celsius
+class LevelTarget(Model):
+    time: Moment
+    min_level: Share | None = None
+    max_level: Share | None = None
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.min_level is None and self.max_level is None:
+            raise ValueError("give min_level, max_level or both.")
+        if self.max_level is not None and self.max_level < (self.min_level or 0):
+            raise ValueError(f"max_level ({self.max_level:g}) is below min_level. Swap them.")
+        return self
+
+
+class CurvePoint(Model):
+    #: A day of every year, as "MM-DD".
+    day: str
+    level: Share
+
+    @field_validator("day")
+    @classmethod
+    def _readable(cls, day: str) -> str:
+        try:
+            date(2024, *map(int, re.fullmatch(r"(\d\d)-(\d\d)", day).groups()))  # type: ignore[union-attr]
+        except (AttributeError, ValueError):
+            raise ValueError(f'"{day}" is not a day of the year. Write 1 October as "10-01".') from None
+        return day
+
+
+def _year_day(times: pd.DatetimeIndex) -> Floats:
+    """Days since New Year, with 29 February as the 28th."""
+    leap_day = times.is_leap_year & (times.day_of_year > 59)
+    return np.asarray(times.day_of_year - 1 - leap_day + times.hour / 24 + times.minute / 1440)
+
+
+class Store(Equipment):
+    """A hot one is full at `max_c`, and a cold one at `min_c`."""
+
+    area: str | None = None
+    side: Side
+    #: Its useful content when full, in place of a volume and temperatures.
+    given_kwh: Positive | None = Field(None, alias="capacity_kwh")
+    volume_m3: Positive | None = None
+    min_c: Celsius | None = None
+    max_c: Celsius | None = None
     #: Applies only when neither a sensor nor an earlier plan gives a level.
     start_level: Share = 0.5
     #: The level to end the horizon at. Without it, what remains is valued.
     end_level: Share | None = None
+    targets: tuple[LevelTarget, ...] = ()
+    max_level: Level | None = None
+    #: For a seasonal store: what its content is worth, and the least that it should hold through the year.
+    value_per_mwh: Price | None = None
+    level_curve: tuple[CurvePoint, ...] = ()
     #: The share of its content that the store loses in a day.
     loss_per_day: Annotated[float, Field(ge=0, lt=1)] = 0.0
-    charge_kw: Positive | None = None
-    discharge_kw: Positive | None = None
+    charge_kw: Size | None = None
+    discharge_kw: Size | None = None
     #: The share of capacity that the plan keeps back, unless demand would go unmet.
     reserve: Share = 0.0
     #: Also keep back what the high (p90) demand would take beyond the forecast over this long.
@@ -33,12 +92,80 @@ class Store(Model):
 
     @property
     def capacity_kwh(self) -> float:
+        if self.given_kwh is not None:
+            return self.given_kwh
+        assert self.volume_m3 is not None and self.min_c is not None and self.max_c is not None
         return store_capacity_kwh(self.volume_m3, self.min_c, self.max_c)
+
+    @property
+    def on_cold_side(self) -> bool:
+        return self.side == "cold" and self.area in (None, MAIN)
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
-        if self.max_c <= self.min_c:
+        missing = [key for key in ("volume_m3", "min_c", "max_c") if getattr(self, key) is None]
+        if self.given_kwh is None and missing:
+            raise ValueError(f"{missing[0]} is missing. Give volume_m3, min_c and max_c, or capacity_kwh.")
+        if self.given_kwh is not None and self.volume_m3 is not None:
+            raise ValueError("capacity_kwh and volume_m3 each give its size. Keep one of them.")
+        if self.min_c is not None and self.max_c is not None and self.max_c <= self.min_c:
             raise ValueError(f"max_c ({self.max_c:g}) must be above min_c ({self.min_c:g}). Swap them.")
         if self.end_level is not None and self.end_level < self.reserve:
             raise ValueError(f"end_level ({self.end_level:g}) is below reserve ({self.reserve:g}). Raise it.")
+        if self.end_level is not None and (self.level_curve or self.value_per_mwh is not None):
+            raise ValueError(
+                "end_level fixes the last level, so it can have no level_curve or value_per_mwh."
+            )
+        if len({point.day for point in self.level_curve}) < len(self.level_curve):
+            raise ValueError("level_curve has two points on one day. Keep one of them.")
         return self
+
+    def elements(self, name: str, site: Site) -> Iterator[Element]:
+        site.follow(self.level, "level", "level")
+        size, ends = self.capacity_kwh, site.inputs.index + site.inputs.step
+        usual = site.full(USUAL_LEVEL if self.end_level is None else self.end_level)
+        targets = [found for each in self.targets if len((found := self._target(each, site)).steps)]
+        if self.max_level is not None:
+            most = site.of(self, "max_level", "share")
+            usual = np.minimum(usual, most)
+            targets.append(Target(np.arange(site.steps), site.full(0.0), most * size, "its max_level"))
+        if self.level_curve:
+            usual = self._curve(ends, site)
+            first = site.inputs.state.levels_kwh.get(name, self.start_level * size) / size
+            behind = max(0.0, self._curve(site.inputs.index[:1], site)[0] - first)
+            least = max(0.0, usual[-1] - behind * np.exp(-site.steps * site.inputs.hours / CATCH_UP_HOURS))
+            last = np.array([site.steps - 1])
+            targets.append(Target(last, np.array([least * size]), np.array([size]), "its level_curve"))
+        yield elements.Store(
+            name,
+            site.bus(self.area, self.side),
+            size,
+            self.start_level * size,
+            (1 - self.loss_per_day) ** (site.inputs.hours / 24),
+            site.of(self, "charge_kw", "capacity"),
+            site.of(self, "discharge_kw", "capacity"),
+            self.reserve * size,
+            np.minimum(self.reserve * size + self._for_high_demand_kwh(site), size),
+            np.maximum(usual, self.reserve) * size,
+            None if self.end_level is None else self.end_level * size,
+            tuple(targets),
+            None if self.value_per_mwh is None else site.of(self, "value_per_mwh", "price"),
+        )
+
+    def _target(self, target: LevelTarget, site: Site) -> Target:
+        """A time inside a step holds at both of the step's ends, and so all through it."""
+        time, index, step = pd.Timestamp(target.time), site.inputs.index, site.inputs.step
+        steps = np.flatnonzero((index < time) & (time < index + 2 * step) & (time <= index[-1] + step))
+        levels = target.min_level or 0.0, 1.0 if target.max_level is None else target.max_level
+        low, high = (np.full(len(steps), level * self.capacity_kwh) for level in levels)
+        return Target(steps, low, high, f"its target for {time.tz_convert(site.timezone):%a %d %b %H:%M}")
+
+    def _curve(self, times: pd.DatetimeIndex, site: Site) -> Floats:
+        days = _year_day(pd.DatetimeIndex([f"2024-{point.day}" for point in self.level_curve]))
+        levels = [point.level for point in self.level_curve]
+        return np.interp(_year_day(times.tz_convert(site.timezone)), days, levels, period=_YEAR_DAYS)
+
+    def _for_high_demand_kwh(self, site: Site) -> Floats:
+        taken_kwh = np.cumsum(site.above_forecast_kw(self.area, self.side)) * site.inputs.hours
+        steps = np.arange(site.steps)
+        return np.interp(steps + self.forecast_reserve / site.inputs.step, steps, taken_kwh) - taken_kwh

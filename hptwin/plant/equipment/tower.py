@@ -1,7 +1,14 @@
-"""A cooling tower."""
+"""A cooling tower, which serves the cold side for the power of its fans."""
 
-from hptwin.plant.base import Celsius, Model, NonNegative, Positive, Share
-from hptwin.plant.equipment.unit import Outage
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from hptwin.plant.base import Celsius, Model, NonNegative, Share, Size
+from hptwin.plant.elements import POWER, Element, Port
+from hptwin.plant.equipment.unit import Limited
+from hptwin.plant.site import Site
 
 
 class WetBulbPoint(Model):
@@ -10,10 +17,23 @@ class WetBulbPoint(Model):
     fan_ratio: Share
 
 
-class CoolingTower(Model):
-    cool_kw: Positive
+class CoolingTower(Limited):
+    cold: ClassVar[bool] = True
+
+    area: str | None = None
+    cool_kw: Size
     #: Fan power per unit of cooling.
     fan_ratio: Share = 0.02
     #: Replaces both with values interpolated on the wet-bulb temperature, and held beyond the ends.
     wet_bulb: tuple[WetBulbPoint, ...] = ()
-    outages: tuple[Outage, ...] = ()
+
+    def elements(self, name: str, site: Site) -> Iterator[Element]:
+        size, fan = site.of(self, "cool_kw", "capacity"), site.full(self.fan_ratio)
+        if self.wet_bulb:
+            known_c, *columns = np.transpose(
+                sorted((p.wet_bulb_c, p.cool_kw, p.fan_ratio) for p in self.wet_bulb)
+            )
+            wet_bulb_c = site.series("wet_bulb", "temperature", "")
+            size, fan = (np.interp(wet_bulb_c, known_c, column) for column in columns)
+        cool = Port(site.bus(self.area, "cold"), f"{name}_cool_kw", np.outer(size, (0, 1)))
+        yield self.converter(name, site, cool, Port(POWER, f"{name}_power_kw", cool.kw * fan[:, None], -1))

@@ -1,17 +1,38 @@
-"""The rules that all switched units share."""
+"""What kinds of equipment share: a place, outages and deratings, and the rules of switched units."""
 
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from datetime import timedelta
-from typing import Self
+from typing import Annotated, ClassVar, Self
 
-from pydantic import model_validator
+import numpy as np
+import pandas as pd
+from pydantic import Field, Tag, model_validator
 
-from hptwin.plant.base import Duration, Model, Moment, NonNegative, Positive, Share
+from hptwin.plant.base import Amount, Duration, Model, Moment, NonNegative, Positive, Share, one_or_list
+from hptwin.plant.curves import Floats
+from hptwin.plant.elements import Converter, Element, Flags, Port, Rules, Shift
+from hptwin.plant.grid import HOUR
+from hptwin.plant.inputs import LONG_HOURS, UnitState
+from hptwin.plant.site import Site
 
-ELECTRICITY = "electricity"
+
+class Equipment(Model):
+    """One table of a kind of equipment."""
+
+    #: Whether it gives the plant a cold side, unless it stands in an area.
+    cold: ClassVar[bool] = False
+
+    def elements(self, name: str, site: Site) -> Iterable[Element]:
+        raise NotImplementedError
+
+    @property
+    def on_cold_side(self) -> bool:
+        return self.cold and getattr(self, "area", None) in (None, "main")
 
 
 class Outage(Model):
-    """The unit is off in every step that overlaps this period. It overrides run times and ramps."""
+    """A period. It takes in every step that it overlaps."""
 
     start: Moment
     end: Moment
@@ -24,16 +45,112 @@ class Outage(Model):
         return self
 
 
-class Unit(Model):
+def during(periods: Sequence[Outage], site: Site) -> Flags:
+    index, inside = site.inputs.index, np.zeros(site.steps, dtype=bool)
+    for period in periods:
+        inside |= (index > pd.Timestamp(period.start) - site.inputs.step) & (index < pd.Timestamp(period.end))
+    return inside
+
+
+class Derating(Outage):
+    max_kw: NonNegative | None = None
+    #: As a share of capacity.
+    max_load: Share | None = None
+
+    @model_validator(mode="after")
+    def _one_limit(self) -> Self:
+        if (self.max_kw is None) == (self.max_load is None):
+            raise ValueError("give either max_kw, or max_load as a share of capacity.")
+        return self
+
+
+class Limited(Equipment):
+    """Equipment with a capacity that can be out, or derated."""
+
+    outages: tuple[Outage, ...] = ()
+    deratings: tuple[Derating, ...] = ()
+    #: A limit below the capacity, as from a signal of what is available.
+    max_kw: Amount | None = None
+
+    def limit_kw(self, site: Site, size_kw: Floats) -> Floats:
+        """What deratings leave of a capacity."""
+        limit = np.minimum(size_kw, site.of(self, "max_kw", "capacity"))
+        for each in self.deratings:
+            most = size_kw * each.max_load if each.max_load is not None else each.max_kw or 0.0
+            limit = np.where(during([each], site), np.minimum(limit, most), limit)
+        return limit
+
+    def rules(self, name: str, site: Site) -> Rules:
+        return Rules(site.full(0.0), site.full(0.0), during(self.outages, site), during((), site))
+
+    def converter(self, name: str, site: Site, *ports: Port, shifts: Sequence[Shift] = ()) -> Converter:
+        size = ports[0].kw[:, -1]
+        derated = (limit := self.limit_kw(site, size)) < size
+        rules = self.rules(name, site)
+        falls = -np.diff(size, prepend=size[0]) > (rules.ramp_kw_per_h or np.inf) * site.inputs.hours
+        whole = Converter(name, ports, rules, derated | falls, tuple(shifts))
+        if not derated.any():
+            return whole
+        cut = whole.at(np.minimum(whole.loads, np.maximum(limit, whole.low)[:, None]))
+        # Held below its minimum load, it cannot run at all.
+        return replace(cut, rules=replace(rules, out=rules.out | (limit < whole.low)))
+
+
+class StartState(Model):
+    on: bool
+    #: How long it has been so. By default, for longer than its run times.
+    lasted: Duration | None = Field(None, alias="for")
+    output_kw: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.output_kw and not self.on:
+            raise ValueError("a unit that is off has no output_kw. Remove it, or set on = true.")
+        return self
+
+    @property
+    def state(self) -> UnitState:
+        hours = LONG_HOURS if self.lasted is None else self.lasted / HOUR
+        return UnitState(self.on, hours, self.output_kw if self.on else 0.0)
+
+
+class Unit(Limited):
     """A unit that is switched on and off. Its output is heat, or cooling for a chiller."""
 
+    area: str | None = None
     min_load: Share = 0.0
     min_up: Duration = timedelta(0)
     min_down: Duration = timedelta(0)
-    start_cost: NonNegative = 0.0
+    start_cost: Amount = 0.0
+    max_starts_per_day: Annotated[int, Field(ge=0)] | None = None
     #: Limits the change of output between steps. A start may reach, and a stop may leave from, the larger
     #: of one step's ramp and the minimum load.
     ramp_kw_per_h: Positive | None = None
     #: Wear and upkeep, per MWh of output.
-    cost_per_mwh: NonNegative = 0.0
-    outages: tuple[Outage, ...] = ()
+    cost_per_mwh: Amount = 0.0
+    #: Always, or in these periods.
+    must_run: Annotated[
+        Annotated[bool, Tag("one")] | Annotated[tuple[Outage, ...], Tag("list")], one_or_list
+    ] = False
+    #: A signal with its measured output, which tells its present state.
+    output: str | None = None
+    #: Applies only when neither a measurement nor an earlier plan gives a state.
+    start_state: StartState | None = None
+
+    def rules(self, name: str, site: Site) -> Rules:
+        site.follow(self.output, "output", "output")
+        most, always = self.max_starts_per_day, self.must_run
+        return Rules(
+            site.of(self, "start_cost", "number").clip(0),
+            site.of(self, "cost_per_mwh", "price"),
+            during(self.outages, site),
+            np.full(site.steps, always) if isinstance(always, bool) else during(always, site),
+            self.min_up / HOUR,
+            self.min_down / HOUR,
+            self.ramp_kw_per_h,
+            () if most is None else site.allowances(f"starts of {name}", "day", most, shared=False),
+            self.start_state.state if self.start_state else None,
+        )
+
+    def converter(self, name: str, site: Site, *ports: Port, shifts: Sequence[Shift] = ()) -> Converter:
+        return replace(super().converter(name, site, *ports, shifts=shifts), on_column=f"{name}_on")

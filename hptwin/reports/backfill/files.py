@@ -14,7 +14,7 @@ from hptwin.reports.workbook import workbook
 from hptwin.results.night import Night
 from hptwin.results.replay import Replay
 from hptwin.scheduling.accounts import saving_share, served_alike
-from hptwin.scheduling.settlement import captured_share
+from hptwin.scheduling.settlement import captured_share, remarks
 
 COSTS = ("cost", "baseline_cost", "hindsight_cost")
 
@@ -23,12 +23,11 @@ def night_row(night: Night) -> dict[str, Any]:
     """A settled night as a row of nights.csv."""
     assert night.review is not None
     review, settled = night.review, night.review.settlement
-    hours = night.decision.inputs.hours
     row: dict[str, Any] = dict(
         zip(COSTS, (settled.plan.cost, settled.baseline.cost, settled.hindsight.cost), strict=True)
     )
     for side in ("heat", "cool"):
-        row[f"{side}_demand_kwh"] = review.schedule[f"{side}_demand_kw"].sum() * hours
+        row[f"{side}_demand_kwh"] = review.demand_kwh[side]
         row[f"unmet_{side}_kwh"] = getattr(settled.plan, f"unmet_{side}_kwh")
         row[f"baseline_unmet_{side}_kwh"] = getattr(settled.baseline, f"unmet_{side}_kwh")
         row[f"hindsight_unmet_{side}_kwh"] = getattr(settled.hindsight, f"unmet_{side}_kwh")
@@ -84,10 +83,15 @@ def backfill_summary(replay: Replay) -> dict[str, Any]:
             "mae": table[f"{signal}_mae"].mean(),
             "nrmse": rmse / mean if (mean := table[f"{signal}_mean"].mean()) > 0 else None,
         }
-        for signal in ("heat_demand", "cool_demand", "spot_price")
+        for signal in (*plant.demands, "spot_price")
         if f"{signal}_rmse" in table
     }
-    months = table.groupby([day.strftime("%Y-%m") for day in table.index])
+    by_month = table.groupby([day.strftime("%Y-%m") for day in table.index])
+    months = {month: {"nights": len(rows)} | totals(rows) for month, rows in by_month}
+    notes = [
+        remarks(*(part[key] for key in ("cost", "baseline_cost", "captured_share")))
+        for part in (whole, *months.values())
+    ]
     status = (
         "shortfall" if unmet >= 1 else "optimal" if gap <= plant.schedule.accepted_gap + 1e-9 else "feasible"
     )
@@ -110,7 +114,11 @@ def backfill_summary(replay: Replay) -> dict[str, Any]:
             if len(metered)
             else None
         }
-        | {"months": {month: {"nights": len(rows)} | totals(rows) for month, rows in months}}
+        | {
+            "months": months,
+            "baseline": plant.schedule.baseline,
+            "notes": list(dict.fromkeys(sum(notes, []))),
+        }
     )
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from hptwin.plant.plant import Plant
+from hptwin.reports.night.page import RULES
 from hptwin.reports.page import COLOURS, MUTED, label, number, percent, render
 
 
@@ -41,13 +42,16 @@ def backfill_page(plant: Plant, table: pd.DataFrame, summary: dict[str, Any]) ->
         "hptwin's plans": table["co2_kg"].cumsum() / 1000,
         "The usual rule": table["baseline_co2_kg"].cumsum() / 1000,
     }
-    fouling = {name: f"{name}_fouling_k_per_kw" for name in plant.heat_pumps if plant.heat_pumps[name].log}
+    fouling = {name: f"{name}_fouling_k_per_kw" for name, unit in plant.mapped.items() if unit.log}
+    titles = {name: name for name in plant.demands} | {"heat_demand": "Heat", "cool_demand": "Cooling"}
     power_errors = table.filter(regex="_power_error$").abs().max().max()
     return render(
         "backfill.html",
         plant=plant,
         summary=summary,
         saving=saving,
+        titles=titles,
+        rule=RULES[plant.schedule.baseline],
         months=[
             [
                 month.replace("-", "\u2011"),  # a hyphen that no line breaks at
@@ -59,7 +63,7 @@ def backfill_page(plant: Plant, table: pd.DataFrame, summary: dict[str, Any]) ->
         ],
         demand_errors=lines(
             "RMSE, kW",
-            columns({"Heat": "heat_demand_rmse", "Cooling": "cool_demand_rmse"}),
+            columns({titles[name]: f"{name}_rmse" for name in plant.demands}),
             rangemode="tozero",
         ),
         price_errors=lines(

@@ -7,13 +7,15 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from hptwin.reports.night.orders import Scale
+from hptwin.plant.elements import POWER
+from hptwin.reports.night.orders import Scale, outputs
 from hptwin.reports.page import ALARM, COLOURS, INK, MUTED, label
 from hptwin.results.night import Night, UnitResult
-from hptwin.scheduling.state import start_levels
-from hptwin.scheduling.valuation import shortfall_price
+from hptwin.scheduling.accounts import bought_kw, columns_of
 
 STORE = "#a9b7a5"
+#: For plants with more units than the palette has colours.
+MORE_COLOURS = ("#F0E442", "#8B4513", "#003B5C", "#B8E0D2", "#5B8C00", "#F4B6C2")
 HISTORY_SHOWN = pd.Timedelta(days=4)
 
 
@@ -29,7 +31,7 @@ def local(series: pd.Series, timezone: str) -> dict[str, Any]:
 
 def _stairs(night: Night, series: pd.Series, name: str, **style: Any) -> go.Scatter:
     """A value that holds through each step, the last one included."""
-    closed = pd.concat([series, series.iloc[-1:].shift(freq=night.decision.inputs.step)])
+    closed = pd.concat([series, series.iloc[-1:].shift(freq=night.inputs.step)])
     line = {"shape": "hv", "width": 1.6} | style.pop("line", {})
     return go.Scatter(
         **local(closed, night.plant.timezone), name=label(name), mode="lines", line=line, **style
@@ -45,52 +47,60 @@ def _time_axis(figure: go.Figure) -> go.Figure:
 
 
 def _colours(night: Night) -> dict[str, str]:
-    return dict(zip(night.plant.equipment, cycle(COLOURS), strict=False))
+    return dict(zip(outputs(night.decision.system), cycle(COLOURS + MORE_COLOURS), strict=False))
 
 
-def _store_flow(night: Night, side: str) -> pd.Series:
-    """What the stores of one side give; negative while they charge."""
-    schedule, flow = night.decision.plan.schedule, "heat" if side == "hot" else "cool"
-    made = schedule[[c for name in _colours(night) if (c := f"{name}_{flow}_kw") in schedule]].sum(axis=1)
-    sold = schedule.get("sold_heat_kw", 0.0) if side == "hot" else 0.0
-    return schedule[f"{flow}_demand_kw"] + sold - made - schedule[f"unmet_{flow}_kw"]
-
-
-def _add_side(figure: go.Figure, night: Night, side: str, row: int, named: set[str]) -> None:
-    schedule, flow = night.decision.plan.schedule, "heat" if side == "hot" else "cool"
-    scale = Scale.of(schedule)
-    layers = [(name, schedule.get(f"{name}_{flow}_kw"), colour) for name, colour in _colours(night).items()]
-    layers += [("Store (below zero: charging)", _store_flow(night, side), STORE)]
-    layers += [("Unmet", schedule[f"unmet_{flow}_kw"], ALARM)]
-    for name, values, colour in layers:
-        for sign in (1, -1) if values is not None else ():
-            assert values is not None
-            if (part := (sign * values).clip(lower=0)).max() > 1e-2:
-                style = {
-                    "stackgroup": f"{side}{sign}",
-                    "fillcolor": colour,
-                    "line": {"width": 0, "color": colour},
-                }
-                trace = _stairs(night, sign * part / scale.kw, name, **style)
-                figure.add_trace(trace.update(legendgroup=name, showlegend=name not in named), row=row, col=1)
-                named.add(name)
-    demand = schedule[f"{flow}_demand_kw"] + (schedule.get("sold_heat_kw", 0.0) if side == "hot" else 0.0)
-    name = "Demand and heat sold" if night.plant.heat_sales else "Demand"
-    trace = _stairs(
-        night, demand / scale.kw, name, line={"color": INK}, legendgroup=name, showlegend=name not in named
+def _add_bus(figure: go.Figure, night: Night, name: str, row: int, named: set[str]) -> None:
+    """What flows into the bus is stacked above zero, and what is taken from it besides the demand, below."""
+    system, schedule = night.decision.system, night.decision.plan.schedule
+    bus, scale, colours, columns = (
+        system.buses[name],
+        Scale.of(schedule),
+        _colours(night),
+        columns_of(schedule),
     )
-    named.add(name)
-    figure.add_trace(trace, row=row, col=1)
-    figure.update_yaxes(title=f"{'Heat' if side == 'hot' else 'Cooling'}, {scale.name}", row=row, col=1)
+    flows = {each.name: port.sign * columns[port.column] for each, port in system.ports_on(name)}
+    trades = {trade.name: bought_kw(system, trade, columns) for trade in system.trades if trade.bus == name}
+    sold = -trades.pop("sold") if "sold" in trades else None
+    demand = bus.demand_kw if sold is None else bus.demand_kw + sold
+    layers = [(title, kw, colours.get(title, STORE)) for title, kw in (flows | trades).items()]
+    layers += [("Unmet", columns[bus.unmet_column], ALARM)] if bus.unmet_column else []
+    layers += [("No outlet", -columns[bus.surplus_column], ALARM)] if bus.surplus_column else []
+    layers.insert(
+        len(flows) + len(trades),
+        ("Store (below zero: charging)", demand - sum(kw for _, kw, _ in layers), STORE),
+    )
+
+    def add(title: str, kw: Any, **style: Any) -> None:
+        trace = _stairs(night, pd.Series(kw / scale.kw, schedule.index), title, legendgroup=title, **style)
+        figure.add_trace(trace.update(showlegend=title not in named), row=row, col=1)
+        named.add(title)
+
+    for title, kw, colour in layers:
+        for sign in (1, -1):
+            if (part := (sign * kw).clip(0)).max() > 1e-2 + 1e-5 * system.scale_kw:
+                add(
+                    title,
+                    sign * part,
+                    stackgroup=f"{row} {sign}",
+                    fillcolor=colour,
+                    line={"width": 0, "color": colour},
+                )
+    if demand.any():
+        add("Demand" if sold is None else "Demand and heat sold", demand, line={"color": INK})
+    title = label(bus.title[0].upper() + bus.title[1:])
+    figure.update_yaxes(title=f"{title}, {scale.name}", row=row, col=1)
 
 
-def sides(night: Night) -> list[str]:
-    plant = night.plant
-    return ["hot"] * bool(plant.heat_pumps or plant.boilers or plant.chps) + ["cold"] * plant.has_cold_side
+def shown_buses(night: Night) -> list[str]:
+    """Each thermal bus that is in use, and power where more than the grid and the units are on it."""
+    system = night.decision.system
+    behind_the_meter = system.trades_on(POWER) or system.buses[POWER].demand_kw.any()
+    return [name for name in system.thermal if system.is_used(name)] + [POWER] * bool(behind_the_meter)
 
 
 def dispatch_chart(night: Night) -> go.Figure:
-    schedule, shown = night.decision.plan.schedule, sides(night)
+    schedule, shown = night.decision.plan.schedule, shown_buses(night)
     heights = [0.6] + [1.0] * len(shown)
     figure = make_subplots(
         rows=len(heights), cols=1, shared_xaxes=True, vertical_spacing=0.04, row_heights=heights
@@ -104,23 +114,23 @@ def dispatch_chart(night: Night) -> go.Figure:
             )
     figure.update_yaxes(title=f"{label(night.plant.currency)}/MWh", row=1, col=1)
     named: set[str] = set()
-    for row, side in enumerate(shown, start=2):
-        _add_side(figure, night, side, row, named)
+    for row, name in enumerate(shown, start=2):
+        _add_bus(figure, night, name, row, named)
     return _time_axis(figure.update_layout(legend_traceorder="normal"))
 
 
 def store_chart(night: Night) -> go.Figure:
     figure, decision = go.Figure(), night.decision
-    starts = start_levels(night.plant, decision.inputs.state)
+    starts = decision.system.state.levels_kwh
     for (name, store), colour in zip(
-        night.plant.stores.items(), cycle(COLOURS[4:] + COLOURS[:4]), strict=False
+        decision.system.stores.items(), cycle(COLOURS[4:] + COLOURS[:4]), strict=False
     ):
         for plan, title, dash in (
             (decision.plan, name, "solid"),
             (decision.baseline, f"{name}, usual rule", "dot"),
         ):
-            levels = plan.schedule[f"{name}_level_kwh"].shift(freq=decision.inputs.step)
-            levels = pd.concat([pd.Series(starts[name], decision.inputs.index[:1]), levels])
+            levels = plan.schedule[f"{name}_level_kwh"].shift(freq=decision.system.step)
+            levels = pd.concat([pd.Series(starts[name], decision.system.index[:1]), levels])
             points = local(100 * levels / store.capacity_kwh, night.plant.timezone)
             figure.add_scatter(
                 **points, name=label(title), mode="lines", line={"color": colour, "dash": dash}
@@ -128,26 +138,38 @@ def store_chart(night: Night) -> go.Figure:
     return _time_axis(figure.update_yaxes(title="Level, %", range=[-3, 103]))
 
 
-def at_the_limit(night: Night) -> pd.Series:
-    """Steps in which more heat means less for someone else. Their margin is a penalty, and no cost."""
-    schedule, penalty = night.decision.plan.schedule, shortfall_price(night.plant, night.decision.inputs)
+def margins(night: Night) -> pd.DataFrame:
+    """By area, what more heat would cost. Where it would mean less for someone else, there is no figure."""
+    system, schedule = night.decision.system, night.decision.plan.schedule
     # A store's losses, or a heat pump's share of cooling, pass on only a part of the penalty.
-    share = 0.1 if night.plant.schedule.shortfall_per_mwh is None else 0.9
-    return (schedule["unmet_heat_kw"] > 1e-3) | (schedule["marginal_heat_per_mwh"] >= share * penalty)
+    penalty = night.decision.prices.shortfall * (0.1 if system.settings.shortfall_per_mwh is None else 0.9)
+    return pd.DataFrame(
+        {
+            bus.place: (margin := schedule[bus.marginal_column]).mask(
+                (schedule[str(bus.unmet_column)] > 1e-3) | (margin.abs() >= 0.99 * penalty)
+            )
+            for name, bus in system.buses.items()
+            if bus.marginal_column and system.is_used(name)
+        }
+    )
 
 
 def marginal_chart(night: Night) -> go.Figure:
-    schedule = night.decision.plan.schedule
-    margin = schedule["marginal_heat_per_mwh"].mask(at_the_limit(night))
-    figure = go.Figure(_stairs(night, margin, "Marginal cost of heat", line={"color": COLOURS[2]}))
+    lines = zip(margins(night).items(), cycle(COLOURS[2:] + COLOURS[:2]), strict=False)
+    figure = go.Figure(
+        [
+            _stairs(night, margin, str(area) or "Marginal cost of heat", line={"color": colour})
+            for (area, margin), colour in lines
+        ]
+    )
     return _time_axis(figure.update_yaxes(title=f"{label(night.plant.currency)}/MWh", rangemode="tozero"))
 
 
-def demand_chart(night: Night, side: str) -> go.Figure:
+def demand_chart(night: Night, signal: str) -> go.Figure:
     scale, zone = Scale.of(night.decision.plan.schedule), night.plant.timezone
     forecast, history = (
-        night.demands[side].frame / scale.kw,
-        night.readings[f"{side}_demand"].values / scale.kw,
+        night.demands[signal].frame / scale.kw,
+        night.readings[signal].values / scale.kw,
     )
     history = history[
         (history.index >= forecast.index[0] - HISTORY_SHOWN) & (history.index < forecast.index[0])

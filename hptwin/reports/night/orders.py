@@ -6,11 +6,11 @@ from itertools import groupby
 import pandas as pd
 
 from hptwin.plant.grid import DAY, HOUR
-from hptwin.plant.plant import Plant
+from hptwin.plant.system import System
 from hptwin.reports.page import number
-from hptwin.scheduling.accounts import output_column
 from hptwin.scheduling.decision import Decision
-from hptwin.scheduling.state import start_levels
+
+_VERBS = {"unit": ("Keep off.", "Run"), "flow": ("Not used.", "Use"), "supply": ("Take none.", "Take")}
 
 
 @dataclass(frozen=True)
@@ -42,51 +42,61 @@ def first_day(decision: Decision) -> pd.DataFrame:
     return schedule[schedule.index < schedule.index[0] + DAY]
 
 
-def orders(plant: Plant, decision: Decision) -> list[tuple[str, str]]:
+def outputs(system: System) -> dict[str, str]:
+    """By unit, pipe and supply, the column that shows what it does."""
+    found = {name: converter.ports[0].column for name, converter in system.converters.items()}
+    return found | {
+        t.name: t.column for t in system.trades if t.column and not t.balances and t.name != "sold"
+    }
+
+
+def orders(decision: Decision) -> list[tuple[str, str]]:
     """A sentence for each unit and store."""
-    day, step, scale = first_day(decision), decision.inputs.step, Scale.of(decision.plan.schedule)
+    system, day, scale = decision.system, first_day(decision), Scale.of(decision.plan.schedule)
+    step = system.step
     found = []
-    for name in plant.equipment:
-        output = day[output_column(plant, name)].to_numpy()
+    for name, column in outputs(system).items():
+        output = day[column].abs().to_numpy()
+        idle, verb = _VERBS[
+            "unit" if name in system.units else "flow" if name in system.converters else "supply"
+        ]
         spells, position = [], 0
         for running, steps in groupby(output > 1e-3):
             length = len(list(steps))
             if running:
                 start, end = day.index[position], day.index[position + length - 1] + step
-                spells.append(f"{clock(start, plant.timezone)} to {clock(end, plant.timezone)}")
+                spells.append(f"{clock(start, system.timezone)} to {clock(end, system.timezone)}")
             position += length
         if not spells:
-            found.append((name, "Keep off."))
+            found.append((name, idle))
             continue
         low, high = scale(output[output > 1e-3].min()), scale(output.max())
         load = f"{low if low == high else f'{low} to {high}'}\u00a0{scale.name}"
         if (output > 1e-3).all():
-            found.append((name, f"Run throughout, at {load}."))
+            found.append((name, f"{verb} throughout, at {load}."))
         elif len(spells) > 6:
-            found.append((name, f"Run in {len(spells)} spells, at {load}; the table has the times."))
+            found.append((name, f"{verb} in {len(spells)} spells, at {load}; the table has the times."))
         else:
-            found.append((name, f"Run {', '.join(spells)}, at {load}."))
-    for name, first in start_levels(plant, decision.inputs.state).items():
-        shares = day[f"{name}_level_kwh"] / plant.stores[name].capacity_kwh
+            found.append((name, f"{verb} {', '.join(spells)}, at {load}."))
+    for name, first in system.state.levels_kwh.items():
+        shares = day[f"{name}_level_kwh"] / system.stores[name].capacity_kwh
         ends = [
-            f"{shares.iloc[row]:.0%} at {clock(day.index[row] + step, plant.timezone)}"
+            f"{shares.iloc[row]:.0%} at {clock(day.index[row] + step, system.timezone)}"
             for row in (int(shares.argmin()), int(shares.argmax()))
         ]
-        start = first / plant.stores[name].capacity_kwh
+        start = first / system.stores[name].capacity_kwh
         found.append(
             (name, f"From {start:.0%} to {shares.iloc[-1]:.0%} full; lowest {ends[0]}, highest {ends[1]}.")
         )
     return [(name, text.replace("%", "\u00a0%")) for name, text in found]
 
 
-def order_table(plant: Plant, decision: Decision, *, hourly: bool) -> tuple[list[str], list[list[str]]]:
+def order_table(decision: Decision, currency: str, *, hourly: bool) -> tuple[list[str], list[list[str]]]:
     """The first day's header and rows: mean outputs, and levels at each row's end."""
-    day, scale = first_day(decision), Scale.of(decision.plan.schedule)
+    system, day, scale = decision.system, first_day(decision), Scale.of(decision.plan.schedule)
     index = pd.DatetimeIndex(day.index)
-    hours = index - pd.to_timedelta(index.tz_convert(plant.timezone).minute, unit="min")
-    groups = day.groupby(
-        hours.where(hours > index[0], index[0]) if hourly and decision.inputs.step < HOUR else index
-    )
+    hours = index - pd.to_timedelta(index.tz_convert(system.timezone).minute, unit="min")
+    groups = day.groupby(hours.where(hours > index[0], index[0]) if hourly and system.step < HOUR else index)
     means, ends = groups.mean(), groups.last()
 
     def in_use(flows: dict[str, str]) -> dict[str, str]:
@@ -96,27 +106,24 @@ def order_table(plant: Plant, decision: Decision, *, hourly: bool) -> tuple[list
 
     def cells(flows: dict[str, str]) -> list[tuple[str, list[str]]]:
         return [
-            (f"{title}, {scale.name}", [scale(kw) if kw > 1e-3 else "–" for kw in means[column]])
+            (f"{title}, {scale.name}", [scale(kw) if kw > 1e-3 else "–" for kw in means[column].abs()])
             for title, column in flows.items()
         ]
 
     # What to set comes first, as a phone shows only the first few columns.
-    columns = [("From", [clock(time, plant.timezone) for time in means.index])]
-    columns += cells({name: output_column(plant, name) for name in plant.equipment})
-    for name, store in plant.stores.items():
+    columns = [("From", [clock(time, system.timezone) for time in means.index])]
+    columns += cells(outputs(system))
+    for name, store in system.stores.items():
         columns.append(
             (f"{name}, %", [number(100 * kwh / store.capacity_kwh) for kwh in ends[f"{name}_level_kwh"]])
         )
+    shifts = [shift.column for converter in system.converters.values() for shift in converter.shifts]
+    columns += cells(in_use({column.removesuffix("_kw").replace("_", " "): column for column in shifts}))
     columns += cells(in_use({"Unmet heat": "unmet_heat_kw", "Unmet cooling": "unmet_cool_kw"}))
     prices = zip(means["price_per_mwh"], means["price_is_forecast"], strict=True)
-    columns.append(
-        (f"Price, {plant.currency}/MWh", [number(price) + "*" * bool(guess) for price, guess in prices])
-    )
-    columns += cells(
-        in_use(
-            {"Heat demand": "heat_demand_kw", "Cooling demand": "cool_demand_kw", "Heat sold": "sold_heat_kw"}
-        )
-    )
+    columns.append((f"Price, {currency}/MWh", [number(price) + "*" * bool(guess) for price, guess in prices]))
+    demands = {bus.demand_title: bus.demand_column for bus in system.buses.values() if bus.demand_column}
+    columns += cells(in_use(demands | {"Heat sold": "sold_heat_kw"}))
     return [title for title, _ in columns], [
         list(row) for row in zip(*(values for _, values in columns), strict=True)
     ]

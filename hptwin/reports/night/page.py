@@ -16,6 +16,12 @@ COST_KINDS = {
     "upkeep": "Upkeep",
     "peak": "Peak power charge",
     "heat_sales": "Heat sold",
+    "supplies": "Supplies bought",
+}
+RULES = {
+    "merit-order": "runs the cheapest units first in each step, weighs each start against its cost, and "
+    "uses the stores as buffers. It knows no later price.",
+    "heat-pumps-first": "runs the heat pumps first and evenly at any price, with the stores as buffers.",
 }
 SAVING_KINDS = {
     "storage": "Storage",
@@ -45,28 +51,30 @@ LEVEL_ORIGINS = {
 
 def night_page(night: Night) -> str:
     plant, decision = night.plant, night.decision
-    inputs, plan = decision.inputs, decision.plan
-    day_cost = step_costs(plant, inputs, plan.schedule).loc[first_day(decision).index].to_numpy().sum()
+    system, plan = decision.system, decision.plan
+    day_cost = step_costs(system, plan.schedule).loc[first_day(decision).index].to_numpy().sum()
     return render(
         "night.html",
         night=night,
         cleaning_parts=cleaning.PARTS,
         plant=plant,
         decision=decision,
-        start=inputs.index[0].tz_convert(plant.timezone),
-        hours=len(inputs.index) * inputs.hours,
+        system=system,
+        rule=RULES[system.settings.baseline],
+        start=system.index[0].tz_convert(plant.timezone),
+        hours=len(system.index) * system.hours,
         day_cost=day_cost,
         scale=Scale.of(plan.schedule),
         clock=lambda time: clock(time, plant.timezone),
-        orders=orders(plant, decision),
-        hourly=order_table(plant, decision, hourly=True),
-        every_step=order_table(plant, decision, hourly=False) if inputs.step < HOUR else None,
+        orders=orders(decision),
+        hourly=order_table(decision, plant.currency, hourly=True),
+        every_step=order_table(decision, plant.currency, hourly=False) if system.step < HOUR else None,
         guessed_today=bool(first_day(decision)["price_is_forecast"].any()),
         costs=[(COST_KINDS[kind], number(cost)) for kind, cost in decision.costs.items() if abs(cost) >= 0.5],
         savings=[
             (SAVING_KINDS.get(kind, kind), number(part)) for kind, part in decision.saving_split.items()
         ],
-        origins={name: LEVEL_ORIGINS[night.level_origins.get(name, "start_level")] for name in plant.stores},
+        origins={name: LEVEL_ORIGINS[night.origins.get(name, "start_level")] for name in plant.stores},
         units=[_unit_row(name, unit) for name, unit in night.units.items()],
         signals=[
             (name, reading.source, _age(age_hours(reading.age)), percent(reading.filled_share))
@@ -83,7 +91,7 @@ def _age(hours: float | None) -> str:
 def _unit_row(name: str, unit: UnitResult) -> list[str]:
     found = unit.calibration
     if found is None:
-        return [name, "COP table", "–", "–", "–"]
+        return [name, "As given", "–", "–", "–"]
     fouling = "not known" if found.fouling_k_per_kw is None else number(1e3 * found.fouling_k_per_kw, 2)
     if found.fouling_interval:
         fouling += " ({} to {})".format(*(number(1e3 * bound, 2) for bound in found.fouling_interval))

@@ -9,16 +9,14 @@ from hptwin import __version__
 from hptwin.plant.grid import HOUR
 from hptwin.reports.documents import plain
 from hptwin.results.night import Night, Review, UnitResult
-from hptwin.scheduling.accounts import co2_kg, unmet_kwh
-from hptwin.scheduling.state import start_levels
+from hptwin.scheduling.accounts import co2_kg, surplus_kwh, unmet_kwh
 
 FORMAT = 1
 
 
 def summarise(night: Night) -> dict[str, Any]:
     plant, decision = night.plant, night.decision
-    plan, inputs = decision.plan, decision.inputs
-    levels = start_levels(plant, inputs.state)
+    plan, system = decision.plan, decision.system
     summary = {
         "format": FORMAT,
         "status": plan.status,
@@ -31,31 +29,43 @@ def summarise(night: Night) -> dict[str, Any]:
         "version": __version__,
         "currency": plant.currency,
         "at": night.at,
-        "start": inputs.index[0],
-        "end": inputs.index[-1] + inputs.step,
-        "steps": len(inputs.index),
+        "start": system.index[0],
+        "end": system.index[-1] + system.step,
+        "steps": len(system.index),
+        "baseline": system.settings.baseline,
         "saving": decision.saving,
+        "saving_note": decision.saving_note,
         "saving_split": dict(decision.saving_split),
         "cost_by_kind": dict(decision.costs),
-        "co2_kg": co2_kg(plant, plan.schedule, inputs.hours),
-        "unmet_heat_kwh": unmet_kwh(plan.schedule, "heat", inputs.hours),
-        "unmet_cool_kwh": unmet_kwh(plan.schedule, "cool", inputs.hours),
+        "co2_kg": co2_kg(system, plan.schedule),
+        "unmet_heat_kwh": unmet_kwh(system, plan.schedule, "heat"),
+        "unmet_cool_kwh": unmet_kwh(system, plan.schedule, "cool"),
+        "surplus_kwh": surplus_kwh(system, plan.schedule),
         "shortfalls": [asdict(shortfall) for shortfall in plan.shortfalls],
         "solver": plan.solver,
         "solve_seconds": plan.seconds,
-        "heat_pumps": {name: _unit(unit) for name, unit in night.units.items()},
+        "heat_pumps": {
+            name: _unit(unit, plant.mapped[name].cop_table is not None) for name, unit in night.units.items()
+        },
         "stores": {
             name: {
-                "start_kwh": levels[name],
-                "start_from": night.level_origins.get(name, "start_level"),
+                "start_kwh": system.state.levels_kwh[name],
+                "start_from": night.origins.get(name, "start_level"),
                 "end_kwh": plan.schedule[f"{name}_level_kwh"].iloc[-1],
                 "value_per_mwh": 1000 * plan.store_values.get(name, 0.0),
             }
-            for name in plant.stores
+            for name in system.stores
+        },
+        "units": {
+            name: {
+                "start_on": state.on if (state := system.state.units.get(name)) else None,
+                "start_from": night.origins.get(name, "start_state" if state else "unknown"),
+            }
+            for name in system.units
         },
         "forecasts": {
-            f"{side}_demand": {"method": f.method, "reason": f.reason, "rmse_kw": f.rmse, "nrmse": f.nrmse}
-            for side, f in night.demands.items()
+            name: {"method": f.method, "reason": f.reason, "rmse_kw": f.rmse, "nrmse": f.nrmse}
+            for name, f in night.demands.items()
         }
         | ({"spot_price": {"method": night.price_method}} if night.price_method else {}),
         "signals": {
@@ -75,10 +85,10 @@ def age_hours(age: Any) -> float | None:
     return None if age is None or pd.isna(age) else age / HOUR
 
 
-def _unit(unit: UnitResult) -> dict[str, Any]:
+def _unit(unit: UnitResult, tabled: bool) -> dict[str, Any]:
     found = unit.calibration
     return {
-        "model": found.kind if found else "cop_table",
+        "model": found.kind if found else "cop_table" if tabled else "cop",
         "calibration": found.status if found else None,
         "fouling_k_per_kw": found.fouling_k_per_kw if found else None,
         "fouling_interval": found.fouling_interval if found else None,
@@ -96,6 +106,8 @@ def _settled(review: Review) -> dict[str, Any]:
         "end": settled.end,
         **dict(zip(("cost", "baseline_cost", "hindsight_cost"), costs, strict=True)),
         "captured_share": settled.captured,
+        "baseline": settled.rule,
+        "notes": settled.remarks,
         "power_cost": review.power_cost,
         "metered_power_cost": review.metered_power_cost,
         "unmet_heat_kwh": settled.plan.unmet_heat_kwh,

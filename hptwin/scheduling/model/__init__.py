@@ -1,1 +1,1 @@
-"""The MILP: one builder for each kind of equipment, one function for each family of constraints."""
+"""The MILP: one builder for each element, one function for each family of constraints."""

@@ -1,53 +1,45 @@
 """Put the whole model together, and read a schedule from its solution."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
-from hptwin.scheduling.model.balances import add_cool_balance, add_grid, add_heat_balance
-from hptwin.scheduling.model.equipment import add_boiler, add_chiller, add_chp, add_heat_pump, add_tower
-from hptwin.scheduling.model.fleet import add_fleet
+from hptwin.scheduling.model.balances import add_balance
+from hptwin.scheduling.model.converters import add_converter, add_rings
+from hptwin.scheduling.model.followers import add_followers, followers
 from hptwin.scheduling.model.ledger import Ledger
 from hptwin.scheduling.model.stores import add_store
+from hptwin.scheduling.model.trades import add_trade
 from hptwin.solver.expression import Floats, Operand
 
-_SUFFIXES = ("on", "heat_kw", "cool_kw", "power_kw", "fuel_kw", "level_kwh")
 
-
-def build(ledger: Ledger, *, as_fleet: bool = False, extra_heat_kw: Operand = 0.0) -> Ledger:
-    plant = ledger.plant
-    if as_fleet:
-        add_fleet(ledger)
-    for add, names in (
-        (add_heat_pump, [] if as_fleet else list(plant.heat_pumps)),
-        (add_boiler, plant.boilers),
-        (add_chp, plant.chps),
-        (add_chiller, plant.chillers),
-        (add_tower, plant.cooling_towers),
-        (add_store, plant.stores),
-    ):
-        for name in names:
-            add(ledger, name)
-    add_heat_balance(ledger, extra_heat_kw)
-    add_cool_balance(ledger)
-    add_grid(ledger)
+def build(
+    ledger: Ledger, *, as_followers: bool = False, extra_kw: Mapping[str, Operand] | None = None
+) -> Ledger:
+    """`extra_kw` is demand on top of the forecast, by bus, to find what more would cost."""
+    system = ledger.system
+    together = followers(system) if as_followers else []
+    if together:
+        add_followers(ledger, together)
+    for converter in system.converters.values():
+        if converter not in together:
+            add_converter(ledger, converter)
+    add_rings(ledger)
+    for store in system.stores.values():
+        add_store(ledger, store)
+    for name in system.buses:
+        for trade in system.trades_on(name):
+            add_trade(ledger, trade)
+        add_balance(ledger, name, (extra_kw or {}).get(name, 0.0))
     return ledger
 
 
 def read_schedule(ledger: Ledger, x: Floats) -> pd.DataFrame:
-    plant, frame = ledger.plant, ledger.inputs.frame
     values = {name: column.at(x) for name, column in ledger.columns.items()}
     for read in ledger.readers:
         values |= read(x)
-    equipment = [*plant.units, *plant.cooling_towers, *plant.stores]
-    order = [f"{name}_{suffix}" for name in equipment for suffix in _SUFFIXES]
-    columns: dict[str, np.ndarray] = {"price_per_mwh": ledger.prices.buy}
-    columns |= {
-        name: frame[name].to_numpy() for name in ("price_is_forecast", "heat_demand_kw", "cool_demand_kw")
-    }
-    for name in [*order, "sold_heat_kw", "unmet_heat_kw", "unmet_cool_kw", "grid_kw"]:
-        if name in values:
-            column = np.asarray(values[name], dtype=float)
-            columns[name] = (
-                column.round().astype(int) if name.endswith("_on") else column * ledger.is_flow(column) + 0.0
-            )
-    return pd.DataFrame(columns, index=ledger.inputs.index.rename("time"))
+    flags = {unit.on_column for unit in ledger.system.units.values()}
+    return ledger.system.schedule(
+        {name: kw if name in flags else np.where(ledger.is_flow(kw), kw, 0.0) for name, kw in values.items()}
+    )

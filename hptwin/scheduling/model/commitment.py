@@ -1,60 +1,67 @@
-"""When a unit runs: outages, minimum run times, start costs and ramps."""
+"""When a unit runs: outages, minimum run times, must-run, starts and ramps."""
 
-from datetime import timedelta
+import math
 
 import numpy as np
 
-from hptwin.plant.equipment.unit import Unit
-from hptwin.plant.grid import steps_in
-from hptwin.scheduling.limits import Flags, heat_room_kw, load_range
+from hptwin.plant.elements import Converter, Flags
 from hptwin.scheduling.model.ledger import Concession, Ledger
 from hptwin.scheduling.valuation import SHORTFALL_FACTOR
 from hptwin.solver.expression import Expr, as_expr
 from hptwin.solver.formulations import switching
 
 
-def needs_switch(unit: Unit) -> bool:
-    """Without any of these rules, a unit is simply on when it has an output."""
-    return bool(unit.min_load or unit.start_cost or unit.min_up or unit.min_down)
-
-
-def add_switch(ledger: Ledger, name: str) -> Expr:
+def add_switch(ledger: Ledger, unit: Converter) -> Expr:
     """Whether the unit is on in each step, under its run times and at its start cost."""
-    if name in ledger.given_on:
-        return as_expr(ledger.given_on[name])
-    plant, inputs = ledger.plant, ledger.inputs
-    low, high = load_range(plant, inputs, name)
-    available = high > 0
-    fits = name in plant.chillers or low <= heat_room_kw(plant, inputs) + 1e-6
-    on = ledger.problem.binaries(ledger.steps, upper=available & fits & ~_still_resting(ledger, name))
-    ledger.columns[f"{name}_on"] = on
+    if unit.name in ledger.given_on:
+        return ledger.on.setdefault(unit.name, as_expr(ledger.given_on[unit.name]))
+    before = ledger.system.state.units.get(unit.name)
+    resting = _first(ledger, unit.rules.min_down_h - before.hours if before and not before.on else 0.0)
+    on = ledger.problem.binaries(ledger.steps, upper=(unit.high > 0) & _fits(ledger, unit) & ~resting)
+    ledger.on[unit.name] = on
     ledger.switches.append(on)
-    _add_run_times(ledger, name, on, available)
-    _finish_carried_run(ledger, name, on, available)
+    if unit.on_column:
+        ledger.columns[unit.on_column] = on
+    _add_starts(ledger, unit, on)
+    if before and before.on:
+        due = _first(ledger, unit.rules.min_up_h - before.hours) & np.logical_and.accumulate(unit.high > 0)
+        _keep_on(ledger, unit, on, due, "stops on {}, before its minimum run time is over")
+    _keep_on(ledger, unit, on, unit.rules.must_run & (unit.high > 0), "is off on {}, though it must run")
     return on
 
 
-def _steps_left(ledger: Ledger, least: timedelta, hours_so_far: float) -> Flags:
-    left = least - timedelta(hours=min(hours_so_far, least / timedelta(hours=1)))
-    return np.arange(ledger.steps) < steps_in(left, ledger.inputs.step)
+def _steps_in(ledger: Ledger, hours: float) -> int:
+    return math.ceil(hours / ledger.system.hours - 1e-9)
 
 
-def _still_resting(ledger: Ledger, name: str) -> Flags:
-    before = ledger.inputs.state.units.get(name)
-    if before is None or before.on:
-        return np.zeros(ledger.steps, dtype=bool)
-    return _steps_left(ledger, ledger.plant.units[name].min_down, before.hours)
+def _first(ledger: Ledger, hours: float) -> Flags:
+    return np.arange(ledger.steps) < _steps_in(ledger, hours)
 
 
-def _add_run_times(ledger: Ledger, name: str, on: Expr, available: Flags) -> None:
-    unit, before = ledger.plant.units[name], ledger.inputs.state.units.get(name)
-    up, down = (steps_in(least, ledger.inputs.step) for least in (unit.min_up, unit.min_down))
-    if not unit.start_cost and max(up, down) <= 1:
+def _fits(ledger: Ledger, unit: Converter) -> Flags:
+    """Whether the demand, the stores and all that takes from its bus could take its minimum load."""
+    system, bus = ledger.system, unit.ports[0].bus
+    room = system.buses[bus].demand_kw + system.reach_kw(bus)[0]
+    for store in system.stores_on(bus):
+        room = room + np.minimum(store.charge_kw, store.capacity_kwh / system.hours)
+    return unit.low <= room + 1e-6
+
+
+def _add_starts(ledger: Ledger, unit: Converter, on: Expr) -> None:
+    rules, state = unit.rules, ledger.system.state
+    up, down = _steps_in(ledger, rules.min_up_h), _steps_in(ledger, rules.min_down_h)
+    if not (rules.start_cost.any() or rules.starts) and max(up, down) <= 1:
         return
+    before, counts = state.units.get(unit.name), np.arange(1, ledger.steps + 1)
+    after_outage = np.maximum.accumulate(counts * (unit.high == 0))
     was_on = float(bool(before and before.on))
-    after_outage = np.maximum.accumulate(np.arange(1, ledger.steps + 1) * ~available)
     start = switching(ledger.problem, on, was_on, min_up=up, min_down=down, run_since=after_outage)
-    ledger.pay(start * unit.start_cost)
+    ledger.pay(start * rules.start_cost)
+    for day in rules.starts:
+        ledger.problem.add(start[day.steps].sum() <= day.left(state.spent))
+    if per_hour := ledger.prices.owed_hour.get(unit.name):
+        owed_h = (rules.min_up_h - counts[::-1] * ledger.system.hours).clip(0) * (counts > after_outage[-1])
+        ledger.deplete(start * (per_hour * owed_h))
 
 
 def _last_resort_per_kw(ledger: Ledger) -> float:
@@ -62,55 +69,49 @@ def _last_resort_per_kw(ledger: Ledger) -> float:
     return 10 * max(ledger.prices.shortfall, SHORTFALL_FACTOR * ledger.prices.dearest) * ledger.mwh
 
 
-def _finish_carried_run(ledger: Ledger, name: str, on: Expr, available: Flags) -> None:
-    """A run that began before the plan lasts its minimum time, unless its output has nowhere to go."""
-    before = ledger.inputs.state.units.get(name)
-    if before is None or not before.on:
+def _keep_on(ledger: Ledger, unit: Converter, on: Expr, due: Flags, failure: str) -> None:
+    """The unit is on in these steps, unless its output has nowhere to go or it has no fuel."""
+    if not len(steps := np.flatnonzero(due)):
         return
-    due = _steps_left(ledger, ledger.plant.units[name].min_up, before.hours)
-    count = int((due & np.logical_and.accumulate(available)).sum())
-    if not count:
+    size, meters = ledger.scale_kw, ledger.system.meters
+    cut = ledger.slack(_last_resort_per_kw(ledger), size, len(steps))
+    ledger.problem.add(on[steps] + cut / size >= 1)
+    causes = ["the plant cannot take its minimum load"]
+    causes += ["its fuel's quota is used up"] * any(
+        p.bus in meters and meters[p.bus].quotas for p in unit.ports
+    )
+    causes += ["its rest time or its starts do not allow it"] * bool(
+        unit.rules.must_run.any() and (unit.rules.min_down_h or unit.rules.starts)
+    )
+
+    def explain(missed: np.ndarray) -> str:
+        when = ledger.system.when(steps[missed.nonzero()[0][0]])
+        return f"{unit.name} {failure.format(when)}, as {', or '.join(causes)}."
+
+    ledger.concessions.append(Concession(cut, explain))
+
+
+def add_ramps(ledger: Ledger, unit: Converter, load: Expr, on: Expr) -> None:
+    """A start may reach, and a stop may leave from, the larger of one step's ramp and the minimum load."""
+    if unit.rules.ramp_kw_per_h is None:
         return
-    size = ledger.scale_kw
-    cut = ledger.slack(_last_resort_per_kw(ledger), size, count)
-    ledger.problem.add(on[:count] + cut / size >= 1)
-    ledger.concessions.append(
-        Concession(
-            cut,
-            lambda missed: (
-                f"{name} stops on {ledger.when(missed.nonzero()[0][0])}, before its minimum run time is "
-                "over, as the plant cannot take its minimum load."
-            ),
-        )
+    before, ramp = ledger.system.state.units.get(unit.name), unit.rules.ramp_kw_per_h * ledger.system.hours
+    known, first = (True, before.output_kw) if before and before.output_kw is not None else (False, 0.0)
+    jump = np.maximum(unit.low - ramp, 0.0)
+    was_on, rise = on.previous(float(bool(before and before.on))), load - load.previous(first)
+    bound = (unit.high > 0) & ((np.arange(ledger.steps) > 0) | known)
+    ledger.problem.add((rise - ramp * on - jump * (1 - was_on))[bound] <= 0)
+    fall_limit = ramp + np.append(jump[0], jump[:-1]) * (1 - on)
+    ledger.problem.add(
+        (-rise - fall_limit - _first_drop(ledger, unit.name, first))[bound & ~unit.derated] <= 0
     )
 
 
-def add_ramps(ledger: Ledger, name: str, output: Expr, on: Expr) -> None:
-    """A start may reach, and a stop may leave from, the larger of one step's ramp and the minimum load."""
-    unit, before = ledger.plant.units[name], ledger.inputs.state.units.get(name)
-    if unit.ramp_kw_per_h is None:
-        return
-    ramp = unit.ramp_kw_per_h * ledger.inputs.hours
-    low, high = load_range(ledger.plant, ledger.inputs, name)
-    jump = np.maximum(low - ramp, 0.0)
-    was_on = on.previous(float(bool(before and before.on)))
-    rise = output - output.previous(_first_output(ledger, name))
-    bound = (high > 0) & ((np.arange(ledger.steps) > 0) | (before is not None))
-    ledger.problem.add((rise - ramp * on - jump * (1 - was_on))[bound] <= 0)
-    fall_limit = ramp + np.append(jump[0], jump[:-1]) * (1 - on)
-    ledger.problem.add((-rise - fall_limit - _first_drop(ledger, name))[bound] <= 0)
-
-
-def _first_output(ledger: Ledger, name: str) -> float:
-    before = ledger.inputs.state.units.get(name)
-    return before.output_kw if before and before.on else 0.0
-
-
-def _first_drop(ledger: Ledger, name: str) -> Expr:
+def _first_drop(ledger: Ledger, name: str, output_kw: float) -> Expr:
     """How much faster than its ramp a unit must come down at once, if its output has nowhere to go."""
-    if not (output := _first_output(ledger, name)):
+    if not output_kw:
         return as_expr(0.0)
-    drop = ledger.slack(_last_resort_per_kw(ledger), output, count=1)
+    drop = ledger.slack(_last_resort_per_kw(ledger), output_kw, count=1)
     ledger.concessions.append(
         Concession(
             drop,

@@ -1,15 +1,14 @@
 """The model under construction: each builder enters its flows, costs and columns here."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
-from hptwin.plant.plant import Plant
-from hptwin.scheduling.types import Inputs
+from hptwin.plant.system import System
 from hptwin.scheduling.valuation import Prices
 from hptwin.solver.expression import Expr, Floats, Operand, as_expr
 from hptwin.solver.formulations import Curve
@@ -27,16 +26,17 @@ class Concession:
 
 @dataclass(eq=False)
 class Ledger:
-    plant: Plant
-    inputs: Inputs
+    system: System
     prices: Prices
     #: Allows no shortfall and no concession.
     firm: bool = False
     #: Units whose on and off is given, so that their run times need no constraints.
     given_on: Mapping[str, Floats] = field(default_factory=dict)
     problem: Problem = field(default_factory=Problem)
-    #: Net flows into the hot side and the cold side, and out of the grid, in kW.
-    flows: dict[str, list[Expr]] = field(default_factory=lambda: {"heat": [], "cool": [], "power": []})
+    #: By bus, the flows into it, in kW.
+    flows: dict[str, list[Expr]] = field(default_factory=lambda: defaultdict(list))
+    #: By converter that has one, its on and off.
+    on: dict[str, Expr] = field(default_factory=dict)
     columns: dict[str, Expr] = field(default_factory=dict)
     #: Give the columns that are not linear in the variables.
     readers: list[Callable[[Floats], dict[str, Floats]]] = field(default_factory=list)
@@ -45,24 +45,23 @@ class Ledger:
     switches: list[Expr] = field(default_factory=list)
     costs: list[Expr] = field(default_factory=list)
     penalties: list[Expr] = field(default_factory=list)
-    #: What the stores lose in worth over the horizon.
+    #: What the plant loses in worth over the horizon: the stores' content, and run time that it then owes.
     depletion: list[Expr] = field(default_factory=list)
     concessions: list[Concession] = field(default_factory=list)
 
-    @cached_property
+    @property
     def steps(self) -> int:
-        return len(self.inputs.frame)
+        return self.system.steps
 
     @cached_property
     def mwh(self) -> float:
         """The energy of 1 kW over one step."""
-        return self.inputs.hours / 1000
+        return self.system.hours / 1000
 
-    @cached_property
+    @property
     def scale_kw(self) -> float:
-        """The size of the plant's flows. Variables are multiples of it, to suit the solvers' tolerances."""
-        demand = max(self.inputs.frame[f"{side}_demand_kw"].to_numpy().max() for side in ("heat", "cool"))
-        return max(float(demand), self.plant.heat_sales.max_kw if self.plant.heat_sales else 0.0, 10.0)
+        """Variables are multiples of the plant's size, to suit the solvers' tolerances."""
+        return self.system.scale_kw
 
     def amount(self, upper: ArrayLike = np.inf, lower: ArrayLike = 0.0, count: int | None = None) -> Expr:
         """A flow in kW, or an energy in kWh, for each step."""
@@ -75,11 +74,11 @@ class Ledger:
         self.penalise(missed * per_unit)
         return missed
 
-    def enter(self, name: str, **flows_kw: Expr) -> None:
-        """Add a unit's `heat`, `cool`, `power` or `fuel` to its balance and to the schedule."""
-        for flow, kw in flows_kw.items():
-            self.columns[f"{name}_{flow}_kw"] = kw
-            self.flows.setdefault(flow, []).append(kw)
+    def enter(self, bus: str, column: str | None, kw: Expr, sign: int = 1) -> None:
+        """Add a flow to the schedule, and with `sign` to its bus."""
+        self.flows[bus].append(kw * sign)
+        if column:
+            self.columns[column] = kw
 
     def pay(self, money: Operand) -> None:
         self._add(self.costs, money)
@@ -116,7 +115,3 @@ class Ledger:
     def warnings(self, x: Floats) -> list[str]:
         amounts = [(concession, concession.amount.at(x)) for concession in self.concessions]
         return [c.explain(a * self.is_flow(a)) for c, a in amounts if self.is_flow(a).any()]
-
-    def when(self, step: int) -> str:
-        time: pd.Timestamp = self.inputs.index[0] + int(step) * self.inputs.step
-        return f"{time.tz_convert(self.plant.timezone):%a %d %b %H:%M}"

@@ -1,8 +1,8 @@
-"""Hot and cold stores: level, flow limits, reserve, and the horizon's end."""
+"""Hot and cold stores: level, flow limits, reserve, targets, and the horizon's end."""
 
 import numpy as np
 
-from hptwin.scheduling.limits import first_level_kwh, reserve_kwh
+from hptwin.plant.elements import Store, Target
 from hptwin.scheduling.model.ledger import Concession, Ledger
 from hptwin.solver import formulations
 from hptwin.solver.expression import Expr, Floats
@@ -13,39 +13,43 @@ TARGET_SHARE = 0.1
 TIE_BREAK = 1e-6
 
 
-def add_store(ledger: Ledger, name: str) -> None:
-    store, hours, scale = ledger.plant.stores[name], ledger.inputs.hours, ledger.scale_kw
-    first = first_level_kwh(ledger.plant, ledger.inputs, name)
-    kept = (1 - store.loss_per_day) ** (hours / 24)
+def add_store(ledger: Ledger, store: Store) -> None:
+    first, scale = ledger.system.state.levels_kwh[store.name], ledger.scale_kw
     scaled = formulations.store(
-        ledger.problem, ledger.steps, hours, store.capacity_kwh / scale, first / scale, kept
+        ledger.problem,
+        ledger.steps,
+        ledger.system.hours,
+        store.capacity_kwh / scale,
+        first / scale,
+        store.kept,
     )
     level, charge = (each * scale for each in scaled)
-    ledger.columns[f"{name}_level_kwh"] = level
-    ledger.flows["heat" if store.side == "hot" else "cool"].append(-charge)
-    if store.charge_kw:
-        ledger.problem.add(charge <= store.charge_kw)
-    if store.discharge_kw:
-        ledger.problem.add(-charge <= store.discharge_kw)
-    _keep_reserve(ledger, name, level)
-    if store.end_level is None:
-        _value_end(ledger, name, level[-1], first)
+    ledger.columns[store.column] = level
+    ledger.enter(store.bus, None, charge, -1)
+    for flow, most in ((charge, store.charge_kw), (-charge, store.discharge_kw)):
+        if np.isfinite(most).all():
+            ledger.problem.add(flow <= most)
+    _keep_reserve(ledger, store, level, first)
+    for target in store.targets:
+        _reach_target(ledger, store.name, level[target.steps], target)
+    if store.end_kwh is None:
+        _value_end(ledger, store.name, level[-1], first)
     else:
-        _reach_end_level(ledger, name, level[-1], store.end_level)
+        _reach_end_level(ledger, store, level[-1], store.end_kwh)
 
 
 def _target_per_kwh(ledger: Ledger) -> float:
     return TARGET_SHARE * ledger.prices.shortfall / 1000
 
 
-def _keep_reserve(ledger: Ledger, name: str, level: Expr) -> None:
+def _keep_reserve(ledger: Ledger, store: Store, level: Expr, first: float) -> None:
     """Each kWh drawn from the reserve is penalised once, and again for as long as it is missing."""
-    reserve = reserve_kwh(ledger.plant, ledger.inputs, name)
+    name, reserve, when = store.name, store.reserve_kwh, ledger.system.when
     if not reserve.any():
         return
     missing = ledger.slack(_target_per_kwh(ledger) / ledger.steps, reserve)
     drawn = ledger.slack(_target_per_kwh(ledger))
-    missing_at_first = max(0.0, reserve[0] - first_level_kwh(ledger.plant, ledger.inputs, name))
+    missing_at_first = max(0.0, reserve[0] - first)
     ledger.problem.add(level + missing >= reserve)
     ledger.problem.add(drawn >= missing - missing.previous(missing_at_first))
 
@@ -53,17 +57,32 @@ def _keep_reserve(ledger: Ledger, name: str, level: Expr) -> None:
         steps = np.flatnonzero(kwh)
         cause = "it starts below it" if missing_at_first and kwh[0] else "keeping it would leave demand unmet"
         return (
-            f"{name} is up to {kwh.max():,.0f} kWh below its reserve between {ledger.when(steps[0])} and "
-            f"{ledger.when(steps[-1] + 1)}, as {cause}."
+            f"{name} is up to {kwh.max():,.0f} kWh below its reserve between {when(steps[0])} and "
+            f"{when(steps[-1] + 1)}, as {cause}."
         )
 
     ledger.concessions.append(Concession(missing, explain))
 
 
-def _reach_end_level(ledger: Ledger, name: str, last: Expr, share: float) -> None:
-    capacity = ledger.plant.stores[name].capacity_kwh
+def _reach_target(ledger: Ledger, name: str, level: Expr, target: Target) -> None:
+    missed = ledger.slack(_target_per_kwh(ledger), count=len(level))
+    ledger.problem.add(level + missed >= target.low_kwh)
+    ledger.problem.add(level - missed <= target.high_kwh)
+    ledger.concessions.append(
+        Concession(
+            missed,
+            lambda kwh: (
+                f"{name} misses {target.title} by {kwh.max():,.0f} kWh, as the plant cannot reach it "
+                "while it serves the demand."
+            ),
+        )
+    )
+
+
+def _reach_end_level(ledger: Ledger, store: Store, last: Expr, end_kwh: float) -> None:
+    name, share = store.name, end_kwh / store.capacity_kwh
     over, under = (ledger.slack(_target_per_kwh(ledger), count=1) for _ in range(2))
-    ledger.problem.add(last == share * capacity + over - under)
+    ledger.problem.add(last == end_kwh + over - under)
     ledger.concessions.append(
         Concession(
             over - under,
@@ -80,4 +99,4 @@ def _value_end(ledger: Ledger, name: str, last: Expr, first: float) -> None:
     value = ledger.prices.stores[name]
     over, under = ledger.amount(count=1), ledger.amount(count=1)
     ledger.problem.add(last == first + over - under)
-    ledger.deplete(value * (under - over) + TIE_BREAK * value * (over + under))
+    ledger.deplete(value * (under - over) + TIE_BREAK * abs(value) * (over + under))

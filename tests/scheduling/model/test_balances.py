@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from hptwin.plant.curves import CopCurves
-from hptwin.scheduling.types import State
+from hptwin.plant.inputs import State
 from tests.plants import GAS, PUMP, tank
 from tests.scheduling.checked import checked_plan, column
 

@@ -1,8 +1,9 @@
 """At 100 per MWh the heat pump's heat costs 25, at 400 it costs 100, and gas costs 50."""
 
+import pytest
 from pytest import approx
 
-from hptwin.scheduling.types import State, UnitState
+from hptwin.plant.inputs import State, UnitState
 from tests.plants import GAS, PUMP
 from tests.scheduling.checked import checked_plan, column
 
@@ -38,8 +39,12 @@ def test_run_times_are_hours_whatever_the_step():
     assert column(plan, "hp_on") == [1, 1, 1, 0]
 
 
-def test_the_horizons_end_may_cut_a_run_short():
-    assert column(plan_with({"min_up": "5h"}, [900, 900, 100]), "hp_on") == [0, 0, 1]
+@pytest.mark.parametrize(("earlier", "on"), [(100, 1), (900, 0)])
+def test_the_horizons_end_may_cut_a_run_short_but_what_it_then_owes_is_valued(earlier, on):
+    # A start in the last hour gains 2.5 and owes four hours at 30 kW. After prices of 900 each of those is
+    # expected to lose 2/3 x 30 kW x (225 - 50) = 3.5, and after prices of 100 nothing.
+    plan = plan_with({"min_up": "5h"}, [earlier, earlier, 100], heat=[0 if on else 100] * 2 + [100])
+    assert column(plan, "hp_on") == [0, 0, on]
 
 
 def test_a_minimum_down_time_keeps_the_unit_from_pausing_briefly():

@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from hptwin.scheduling.types import State
+from hptwin.plant.inputs import State
 from tests.plants import GAS, PUMP, flat_curve, tank
 from tests.scheduling.checked import checked_plan, column
 

@@ -1,6 +1,6 @@
-"""Heat pumps that alone must follow the heat demand, as one unit without a curve.
+"""Units that alone must follow a bus's demand, as one unit without a curve.
 
-With nothing else on the hot side, their total heat is known in every step. For each set of running units,
+With nothing else on the bus, their total heat is known in every step. For each set of running units,
 the total power then fills an interval, whose ends lie where all units but one are at a point of their
 curves. Finding those ends beforehand leaves an exact model with no binaries but on and off.
 """
@@ -10,11 +10,10 @@ from itertools import product
 
 import numpy as np
 
-from hptwin.plant.plant import Plant
-from hptwin.scheduling.limits import curve_points, load_range, precool_shares, preheat_shares
+from hptwin.plant.elements import HEAT, POWER, Converter
+from hptwin.plant.system import System
 from hptwin.scheduling.model.commitment import add_switch
 from hptwin.scheduling.model.ledger import Ledger
-from hptwin.scheduling.types import Inputs
 from hptwin.solver.expression import Expr, Floats
 from hptwin.solver.formulations import interpolate
 
@@ -23,27 +22,33 @@ MOST_POINTS = 5_000_000
 _TINY_KW = 1e-7
 
 
-def follows_demand(plant: Plant, inputs: Inputs) -> bool:
-    """Whether the rest of the plant sees only the heat pumps' total power and whether they are on."""
-    pumps = plant.heat_pumps
-    others = [
-        *plant.boilers,
-        *plant.chps,
-        *(name for name, chiller in plant.chillers.items() if chiller.kind == "absorption"),
-        *(name for name, store in plant.stores.items() if store.side == "hot"),
-        *(name for name, unit in pumps.items() if unit.ramp_kw_per_h),
-        *preheat_shares(plant, inputs),
-        *precool_shares(plant, inputs),
-    ]
-    kinds = {(plant.cools(name), unit.power_loss, unit.cost_per_mwh) for name, unit in pumps.items()}
-    if others or plant.heat_sales or plant.schedule.shortfall_per_mwh or len(kinds) != 1:
-        return False
-    points = max(inputs.curves[name].heat_kw.shape[1] for name in pumps)
-    return len(pumps) * (points + 1) ** (len(pumps) - 1) * len(inputs.frame) <= MOST_POINTS
+def followers(system: System) -> list[Converter]:
+    """The units on the hot side, if the rest of the plant sees only their total power and on and off."""
+    units = [converter for converter, _ in system.ports_on(HEAT)]
+    if not units or system.stores_on(HEAT) or system.trades_on(HEAT) or system.settings.shortfall_per_mwh:
+        return []
+    first, points = units[0], max(unit.loads.shape[1] for unit in units)
+    alike = all(
+        [port.bus for port in unit.ports] == [HEAT, POWER, *(port.bus for port in first.ports[2:])]
+        and unit.has_switch
+        and not (unit.shifts or unit.rules.ramp_kw_per_h or unit.rules.must_run.any())
+        and all(port.share is None for port in unit.ports)
+        and np.array_equal(unit.rules.cost_per_mwh, first.rules.cost_per_mwh)
+        for unit in units
+    )
+    small = len(units) * (points + 1) ** (len(units) - 1) * system.steps <= MOST_POINTS
+    return units if alike and small and _from_heat_and_power(units) is not None else []
+
+
+def _from_heat_and_power(units: list[Converter]) -> Floats | None:
+    """Each port's flow as so much of the heat and so much of the power, if that is the same for all units."""
+    flows = np.vstack([np.column_stack([port.kw.ravel() for port in unit.ports]) for unit in units])
+    weights = np.hstack([np.eye(2), np.linalg.lstsq(flows[:, :2], flows[:, 2:])[0]])
+    return weights.T if np.abs(flows[:, :2] @ weights - flows).max() <= _TINY_KW else None
 
 
 @dataclass(frozen=True, eq=False)
-class _Fleet:
+class _Curves:
     """Each unit's curve, shaped (steps, points)."""
 
     heat: list[Floats]
@@ -91,18 +96,15 @@ class _Fleet:
         return ends[0] + high * (ends[1] - ends[0])
 
 
-def add_fleet(ledger: Ledger) -> None:
-    """The heat pumps meet as much of each step's demand as any set of them can."""
-    plant, inputs, names = ledger.plant, ledger.inputs, list(ledger.plant.heat_pumps)
-    fleet = _Fleet(
-        *(list(each) for each in zip(*(curve_points(inputs, name) for name in names), strict=True))
-    )
-    sets = np.array(list(product((0, 1), repeat=len(names))))
-    heat_kw, usable = _deliverable(plant, inputs, sets)
-    ends = np.array([fleet.extremes(np.flatnonzero(units), heat_kw) for units in sets])
+def add_followers(ledger: Ledger, units: list[Converter]) -> None:
+    """They meet as much of each step's demand as any set of them can."""
+    curves = _Curves([unit.loads for unit in units], [unit.ports[1].kw for unit in units])
+    sets = np.array(list(product((0, 1), repeat=len(units))))
+    heat_kw, usable = _deliverable(ledger.system, units, sets)
+    ends = np.array([curves.extremes(np.flatnonzero(members), heat_kw) for members in sets])
     power_kw = [
-        fleet.power_at(end, units[:, None]).sum(axis=0)
-        for units, pair in zip(sets, ends, strict=True)
+        curves.power_at(end, members[:, None]).sum(axis=0)
+        for members, pair in zip(sets, ends, strict=True)
         for end in pair
     ]
     allowed = usable.repeat(2, axis=0).T
@@ -112,35 +114,34 @@ def add_fleet(ledger: Ledger) -> None:
         return Expr(columns, allowed * values, np.zeros(ledger.steps))
 
     ledger.problem.add(mix(np.ones(1)) == 1)
-    switches = [add_switch(ledger, name) for name in names]
+    switches = [add_switch(ledger, unit) for unit in units]
     for on, member in zip(switches, sets.T, strict=True):
         ledger.problem.add(on == mix(member.repeat(2)))
-    heat, power = mix(heat_kw[:, None]), mix(np.transpose(power_kw))
-    first = plant.heat_pumps[names[0]]
-    ledger.flows["heat"].append(heat)
-    ledger.flows["power"].append(power)
-    if plant.cools(names[0]):
-        ledger.flows["cool"].append(heat - (1 - first.power_loss) * power)
-    ledger.pay_per_mwh(heat, first.cost_per_mwh)
+    heat, power, weights = heat_kw[:, None], np.transpose(power_kw), _from_heat_and_power(units)
+    assert weights is not None
+    for port, (of_heat, of_power) in zip(units[0].ports, weights, strict=True):
+        ledger.enter(port.bus, None, mix(of_heat * heat + of_power * power), port.sign)
+    ledger.pay_per_mwh(mix(heat), units[0].rules.cost_per_mwh)
 
     def read(x: Floats) -> dict[str, Floats]:
         on = np.array([switch.at(x) for switch in switches]).round().astype(int)
-        chosen = np.ravel_multi_index(tuple(on), (2,) * len(names))
-        loads = fleet.split(ends[chosen, :, :, np.arange(ledger.steps)].transpose(1, 2, 0), on, power.at(x))
-        found: dict[str, Floats] = {}
-        for name, load, used in zip(names, loads, fleet.power_at(loads, on), strict=True):
-            found |= {f"{name}_heat_kw": load, f"{name}_power_kw": used}
-            if plant.cools(name):
-                found[f"{name}_cool_kw"] = load - (1 - first.power_loss) * used
-        return found
+        chosen = np.ravel_multi_index(tuple(on), (2,) * len(units))
+        loads = curves.split(
+            ends[chosen, :, :, np.arange(ledger.steps)].transpose(1, 2, 0), on, mix(power).at(x)
+        )
+        return {
+            port.column: of_heat * load + of_power * used
+            for unit, load, used in zip(units, loads, curves.power_at(loads, on), strict=True)
+            for port, (of_heat, of_power) in zip(unit.ports, weights, strict=True)
+        }
 
     ledger.readers.append(read)
 
 
-def _deliverable(plant: Plant, inputs: Inputs, sets: np.ndarray) -> tuple[Floats, np.ndarray]:
+def _deliverable(system: System, units: list[Converter], sets: np.ndarray) -> tuple[Floats, np.ndarray]:
     """The most of each step's demand that can be met, and which sets can meet it, shaped (sets, steps)."""
-    low, high = np.array([load_range(plant, inputs, name) for name in plant.heat_pumps]).transpose(1, 0, 2)
-    demand = inputs.frame["heat_demand_kw"].to_numpy(float)
+    low, high = np.array([(unit.low, unit.high) for unit in units]).transpose(1, 0, 2)
+    demand = system.buses[HEAT].demand_kw
     possible = (sets @ (high == 0) == 0) & (sets @ low <= demand + _TINY_KW)
     reach = np.where(possible, np.minimum(demand, sets @ high), 0.0)
     most = reach.max(axis=0)

@@ -4,16 +4,21 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hptwin.plant.curves import CopCurves
+from hptwin.plant.inputs import State
 from hptwin.scheduling.audit import audit
 from hptwin.scheduling.baseline import baseline
-from hptwin.scheduling.settlement import follow
-from hptwin.scheduling.types import State
-from tests.plants import GAS, PUMP, make_inputs, make_plant, tank
+from hptwin.scheduling.dispatch.intent import follow
+from tests.plants import GAS, PUMP, make_inputs, make_system, tank
+from tests.plants import make_plant as any_plant
+
+
+def make_plant(**tables):
+    return any_plant(schedule={"baseline": "heat-pumps-first"}, **tables)
 
 
 def test_heat_pumps_share_the_load_evenly_before_the_boiler():
     plant = make_plant(heat_pumps={"a": PUMP, "b": PUMP}, **GAS)
-    plan = baseline(plant, make_inputs(plant, [120, 250, 40]))
+    plan = baseline(make_system(plant, [120, 250, 40]))
     # 40 kW is below the two minimum loads together, so one unit takes it.
     assert plan.schedule["a_heat_kw"].tolist() == pytest.approx([60, 100, 40])
     assert plan.schedule["b_heat_kw"].tolist() == pytest.approx([60, 100, 0])
@@ -23,7 +28,7 @@ def test_heat_pumps_share_the_load_evenly_before_the_boiler():
 
 def test_the_store_covers_a_peak_before_the_boiler_and_is_refilled():
     plant = make_plant(heat_pumps={"a": PUMP}, stores={"tank": tank(120)}, **GAS)
-    schedule = baseline(plant, make_inputs(plant, [120, 150, 50])).schedule
+    schedule = baseline(make_system(plant, [120, 150, 50])).schedule
     # The second hour's 50 kW would empty the store within two hours, so it gives only half of its 40 kWh.
     assert schedule["gas_heat_kw"].tolist() == pytest.approx([0, 30, 0])
     # Then it goes a sixth of the way back to the usual 90 kWh.
@@ -32,7 +37,7 @@ def test_the_store_covers_a_peak_before_the_boiler_and_is_refilled():
 
 def test_below_minimum_load_the_unit_cycles_on_the_store():
     plant = make_plant(heat_pumps={"a": PUMP}, stores={"tank": tank(100)})
-    schedule = baseline(plant, make_inputs(plant, [10] * 30)).schedule
+    schedule = baseline(make_system(plant, [10] * 30)).schedule
     assert schedule["unmet_heat_kw"].sum() == 0
     assert set(schedule["a_heat_kw"].round()) == {0, 30}
     assert (schedule["a_on"].diff() > 0).sum() <= 3  # it fills the store in each run, and does not chatter
@@ -41,7 +46,7 @@ def test_below_minimum_load_the_unit_cycles_on_the_store():
 def test_the_tower_takes_what_the_evaporators_leave_and_little_source_heat_limits_them():
     towers = {"tower": {"cool_kw": 500}}
     plant = make_plant(heat_pumps={"a": PUMP}, cooling_towers=towers, **GAS)
-    schedule = baseline(plant, make_inputs(plant, [100, 100], cool=[100, 45])).schedule
+    schedule = baseline(make_system(plant, [100, 100], cool=[100, 45])).schedule
     # At COP 4 the evaporator takes three quarters of the heat: 45 kW of source heat makes 60 kW.
     assert schedule["tower_cool_kw"].tolist() == pytest.approx([25, 0])
     assert schedule["gas_heat_kw"].tolist() == pytest.approx([0, 40])
@@ -53,7 +58,7 @@ def test_a_compressor_takes_over_the_cooling_that_an_absorber_has_no_heat_for():
         "compressor": {"cool_kw": 500, "cop": 2},
     }
     plant = make_plant(chillers=chillers, **GAS)
-    row = baseline(plant, make_inputs(plant, [900], price=1000, cool=200)).schedule.iloc[0]
+    row = baseline(make_system(plant, [900], price=1000, cool=200)).schedule.iloc[0]
     # The boiler's spare 100 kW drives 50 kW of cooling.
     assert row[["absorber_cool_kw", "compressor_cool_kw", "unmet_cool_kw"]].tolist() == pytest.approx(
         [50, 150, 0]
@@ -62,8 +67,9 @@ def test_a_compressor_takes_over_the_cooling_that_an_absorber_has_no_heat_for():
 
 def test_a_dear_heat_pump_displaces_the_boiler_when_only_it_can_cool():
     plant = make_plant(heat_pumps={"a": PUMP | {"source": "cooling"}}, **GAS)
-    planned = baseline(plant, make_inputs(plant, [200], price=1000, cool=30)).schedule
-    row = follow(plant, planned, make_inputs(plant, [200], price=1000, cool=60)).schedule.iloc[0]
+    planned = baseline(make_system(plant, [200], price=1000, cool=30)).schedule
+    actual = make_system(plant, [200], price=1000, cool=60)
+    row = follow(actual, planned, actual).schedule.iloc[0]
     assert row[["a_heat_kw", "gas_heat_kw", "unmet_cool_kw"]].tolist() == pytest.approx([80, 120, 0])
 
 
@@ -72,7 +78,7 @@ def test_the_rule_does_not_cycle_a_boiler(tank_kwh, most_starts):
     boiler = GAS["boilers"]["gas"] | {"min_load": 0.06, "start_cost": 5}
     stores = {"tank": tank(tank_kwh, start_level=0.1)}
     plant = make_plant(heat_pumps={"a": PUMP}, stores=stores, boilers={"gas": boiler}, fuels=GAS["fuels"])
-    on = baseline(plant, make_inputs(plant, [130] * 96, step="15min")).schedule["gas_on"]
+    on = baseline(make_system(plant, [130] * 96, step="15min")).schedule["gas_on"]
     # 30 kW is short. At its 60 kW the boiler fills the larger store in ten hours, and then rests for ten.
     assert (on.diff().fillna(on) > 0).sum() == most_starts
 
@@ -82,7 +88,7 @@ def test_a_backup_sets_a_new_peak_only_when_nothing_else_can_serve():
     plant = make_plant(
         boilers=boilers, fuels=GAS["fuels"], grid={"peak_charge_per_kw": 10, "paid_peak_kw": 25}
     )
-    schedule = baseline(plant, make_inputs(plant, [200, 1100, 200], price=49)).schedule
+    schedule = baseline(make_system(plant, [200, 1100, 200], price=49)).schedule
     assert schedule["electric_heat_kw"].tolist() == pytest.approx([25, 100, 100])
 
 
@@ -90,23 +96,19 @@ def test_start_level_does_not_change_the_rule_once_the_level_is_known():
     plants = [
         make_plant(heat_pumps={"a": PUMP}, stores={"tank": tank(900, start_level=s)}, **GAS) for s in (0, 1)
     ]
-    low, high = (
-        baseline(p, make_inputs(p, [60] * 9 + [130] * 9, state=State({"tank": 200}))) for p in plants
-    )
+    low, high = (baseline(make_system(p, [60] * 9 + [130] * 9, state=State({"tank": 200}))) for p in plants)
     assert low.cost == high.cost
 
 
 def test_a_chiller_below_the_peak_keeps_its_store_for_that_peak():
     plant = make_plant(chillers={"c": {"cool_kw": 100, "cop": 5}}, stores={"tank": tank(200, "cold")})
-    plan = baseline(plant, make_inputs(plant, [0] * 14, cool=[80] * 12 + [150] * 2))
+    plan = baseline(make_system(plant, [0] * 14, cool=[80] * 12 + [150] * 2))
     assert plan.schedule["unmet_cool_kw"].sum() == 0
 
 
 def test_the_baseline_ends_at_the_end_level_like_the_plan():
     plant = make_plant(heat_pumps={"a": PUMP}, stores={"tank": tank(120, end_level=0.5)}, **GAS)
-    assert baseline(plant, make_inputs(plant, [150] * 12)).schedule["tank_level_kwh"].iloc[
-        -1
-    ] == pytest.approx(60)
+    assert baseline(make_system(plant, [150] * 12)).schedule["tank_level_kwh"].iloc[-1] == pytest.approx(60)
 
 
 def _random_case(seed):
@@ -158,11 +160,14 @@ def _random_case(seed):
 @given(st.integers(0, 10**6))
 def test_the_rule_and_a_followed_plan_keep_every_balance_and_limit(seed):
     plant, expected, actual = _random_case(seed)
-    rule = baseline(plant, expected)
-    for inputs, plan in ((expected, rule), (actual, follow(plant, rule.schedule, actual))):
+    rule = baseline(plant.system(expected))
+    for inputs, plan in (
+        (expected, rule),
+        (actual, follow(plant.system(expected), rule.schedule, plant.system(actual))),
+    ):
         # With no view ahead a unit may have to trip, which must then be stated.
         tripped = {warning.split()[0] for warning in plan.warnings}
-        faults = audit(plant, inputs, plan, targets=False)
+        faults = audit(plant.system(inputs), plan, targets=False)
         assert [
             f for f in faults if not (f.split()[0] in tripped and (" is on for" in f or "ramps" in f))
         ] == []

@@ -1,0 +1,110 @@
+"""Find the state that a plan starts from: what is measured, then the settled plan, then the plant file."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hptwin.errors import HptwinError
+from hptwin.plant.grid import DAY, HOUR
+from hptwin.plant.inputs import LONG_HOURS, State, UnitState
+from hptwin.plant.plant import Plant
+from hptwin.plant.system import System
+from hptwin.plant.water import KWH_PER_M3_K
+from hptwin.sources.logs import read_log
+from hptwin.sources.signals import Archive, Reading
+
+#: An older measurement says too little of the plant's present state.
+FRESH = 2 * HOUR
+#: A unit that draws or makes less than this share of its capacity is standing by.
+STANDBY_SHARE = 0.015
+#: With run times longer than this, to guess a unit's state is worth a warning.
+SLOW_HOURS = 2.0
+_INSTEAD = {"settled": "the last plan's settled {}", "unknown": "the guess that it is off"}
+
+
+def starting_state(
+    plant: Plant,
+    system: System,
+    at: pd.Timestamp,
+    readings: Mapping[str, Reading] | None,
+    settled: State | None,
+    assumed: Collection[str],
+    archive: Archive | None,
+) -> tuple[State, dict[str, str], list[str]]:
+    """The state, the origin of each store's level and unit's state, and warnings.
+
+    A backfill gives no `readings` after its first night, as the real plant did not follow its plans.
+    """
+    state, origins, warnings = settled or State(), dict[str, str](), list[str]()
+    levels = {name: kwh for name, kwh in state.levels_kwh.items() if name not in assumed}
+    units = {name: unit for name, unit in state.units.items() if name not in assumed}
+
+    def lacks(name: str, what: str) -> None:
+        instead = _INSTEAD.get(origins[name], origins[name]).format(what)
+        warnings.append(f"{name} has no recent measured {what}, so the plan starts from {instead}.")
+
+    for name, store in plant.stores.items():
+        origins[name] = "settled" if name in levels else "start_level"
+        if readings is None or store.level is None or name in assumed:
+            continue
+        if (share := readings[store.level].latest) is None:
+            lacks(name, "level")
+        else:
+            levels[name], origins[name] = share * store.capacity_kwh, "measured"
+    for name, unit in system.units.items():
+        rules, signal = unit.rules, plant.units[name].output
+        origins[name] = "settled" if name in units else "start_state" if rules.start_state else "unknown"
+        if readings is None or name in assumed:
+            continue
+        found = _from_output(readings[signal], float(unit.loads.max()), at) if signal else None
+        if found := found or _logged_state(plant, name, at, archive):
+            units[name], origins[name] = found, "measured"
+        elif signal:
+            lacks(name, "output")
+        elif origins[name] == "unknown" and max(rules.min_up_h, rules.min_down_h) > SLOW_HOURS:
+            warnings.append(
+                f"It is not known whether {name} is running, so the plan takes it to be off. "
+                f"Under [{plant.place_of(name)}], name its output signal or give its start_state."
+            )
+    return system.starting(replace(state, levels_kwh=levels, units=units)).state, origins, warnings
+
+
+def _hours_so(on: pd.Series, at: pd.Timestamp) -> float:
+    """How long the last value has held."""
+    changes = np.flatnonzero(on.to_numpy() != on.iloc[-1])
+    return float((at - on.index[changes[-1] + 1]) / HOUR) if changes.size else LONG_HOURS
+
+
+def _from_output(reading: Reading, size_kw: float, at: pd.Timestamp) -> UnitState | None:
+    if reading.latest is None:
+        return None
+    # A step's mean can hide a switch within it, so the newest single value has the last word.
+    kw = pd.concat([reading.values[reading.values.index < at].dropna(), pd.Series([reading.latest], [at])])
+    on = kw > STANDBY_SHARE * size_kw
+    return UnitState(bool(on.iloc[-1]), _hours_so(on, at), reading.latest * bool(on.iloc[-1]))
+
+
+def _logged_state(plant: Plant, name: str, at: pd.Timestamp, archive: Archive | None) -> UnitState | None:
+    unit = plant.mapped.get(name)
+    if unit is None or unit.log is None or unit.heat_kw is None:
+        return None
+    try:
+        log = read_log(plant, unit.log, at - max(DAY, unit.min_up, unit.min_down), at, archive).frame
+    except HptwinError:
+        return None  # the unit's calibration reads the same log and reports the cause
+    if "power_kw" not in log or (power := log["power_kw"].dropna()).empty or power.index[-1] < at - FRESH:
+        return None
+    on = power > STANDBY_SHARE * unit.heat_kw
+    output_kw = _logged_heat_kw(log, unit.heat_kw * unit.min_load) if on.iloc[-1] else 0.0
+    return UnitState(bool(on.iloc[-1]), _hours_so(on, at), output_kw)
+
+
+def _logged_heat_kw(log: pd.DataFrame, default_kw: float) -> float:
+    last = log.ffill().iloc[-1]
+    from_flow = last.get("sink_flow_m3h", np.nan) * (
+        last.get("sink_out_c", np.nan) - last.get("sink_in_c", np.nan)
+    )
+    heat = last.get("heat_kw", from_flow * KWH_PER_M3_K)
+    return float(heat) if heat > 0 else default_kw

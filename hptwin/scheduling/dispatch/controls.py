@@ -1,0 +1,227 @@
+"""Run a plant one step at a time. It keeps every balance and limit; a policy says what each choice costs.
+
+A policy's costs are per kW, in units that keep any real difference of cost below about 2.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from hptwin.plant.curves import Floats
+from hptwin.plant.elements import Store, Trade
+from hptwin.plant.system import System
+from hptwin.scheduling.accounts import total_cost
+from hptwin.scheduling.dispatch.machine import Machine, current
+from hptwin.scheduling.plan import Plan
+from hptwin.solver.choices import Choice, Chooser
+
+#: What gives way, in rising order: a store's floor, demand, and a unit's own run time.
+FLOOR, UNMET, TRIP = 1e4, 1e5, 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """A cost that is linear between some amounts. A slope as steep as `FLOOR` is a penalty."""
+
+    amounts: Sequence[float]
+    slopes: Sequence[float]
+
+    def within(self, low: float, high: float) -> tuple[Floats, Floats, Floats]:
+        """The points from `low` to `high`, with their costs and penalties."""
+        points, costs, penalties = [low], [0.0], [0.0]
+        for amount, slope in zip((*self.amounts, high), self.slopes, strict=True):
+            if (width := min(amount, high) - points[-1]) > 0:
+                points.append(points[-1] + width)
+                costs.append(costs[-1] + slope * width * (abs(slope) < FLOOR))
+                penalties.append(penalties[-1] + slope * width * (abs(slope) >= FLOOR))
+        return np.array(points), np.array(costs), np.subtract(penalties, min(penalties))
+
+
+class Policy(Protocol):
+    #: See `Chooser.choose`.
+    gap: float | None
+
+    def enter(self, controls: "Controls") -> None: ...
+
+    def kink(self, machine: Machine) -> float | None:
+        """A load at which the machine's cost bends."""
+
+    def running(self, machine: Machine, loads: Floats, table: Floats) -> tuple[Floats, float]:
+        """The cost of each row of `Machine.table`, and that of being off."""
+
+    def trading(self, trade: Trade) -> Ladder: ...
+
+    def storing(self, store: Store) -> Ladder:
+        """By the level at the step's end."""
+
+    def share(self, stores: list[Store], levels: Floats) -> Floats:
+        """The levels of one bus's stores, with the same net charge in all."""
+
+
+class Controls:
+    def __init__(self, system: System) -> None:
+        self.system, self.step, state = system, 0, system.state
+        allowances = [a for each in system.converters.values() for a in each.rules.starts]
+        allowances += [quota for trade in system.trades for quota in trade.quotas]
+        self.left = {each.key: each.left(state.spent) for each in allowances}
+        self.machines = {
+            name: Machine(each, state.units.get(name), system.hours, self.left)
+            for name, each in system.converters.items()
+        }
+        self.levels = dict(state.levels_kwh)
+        #: The import that is paid for already in this billing period.
+        self.peak_kw = state.peak_kw
+        self.broken: dict[str, None] = {}
+        self._buses = [name for name in system.buses if system.is_used(name)]
+        self._shares = [p for each in system.converters.values() for p in each.ports if p.share is not None]
+        self._rows = np.eye(len(self._buses) + len(self._shares)) / system.scale_kw
+        self._row = dict(zip(self._buses, self._rows, strict=False))
+        self._reach = {name: system.reach_kw(name) for name in self._buses}
+        self._owed = {name: system.owed_kw(name) for name in self._buses}
+        self._chooser = Chooser()
+
+    def charge_to(self, store: Store, level_kwh: float) -> float:
+        """The net charge that comes nearest to a level in this step."""
+        kw = (level_kwh - store.kept * self.levels[store.name]) / self.system.hours
+        return min(max(kw, -store.discharge_kw[self.step]), store.charge_kw[self.step])
+
+    def level_at(self, store: Store, charge_kw: float) -> float:
+        return store.kept * self.levels[store.name] + charge_kw * self.system.hours
+
+    def quota_left_kwh(self, trade: Trade) -> float:
+        """Less what running units need to finish their minimum run times after this step."""
+        left, hours = np.inf, self.system.hours
+        for quota in current(trade.quotas, self.step):
+            later_h = (quota.steps.stop - self.step - 1) * hours
+            promised = sum(
+                port.kw[self.step, 0] * min(later_h, max(0.0, self.machines[each.name].owed_h - hours))
+                for each, port in self.system.ports_on(trade.bus)
+                if trade.balances
+            )
+            left = min(left, max(0.0, self.left[quota.key] - promised))
+        return left
+
+    def run(self, step: int, policy: Policy) -> dict[str, float]:
+        """Take one step, and return its row of the schedule."""
+        system, scale, peak = self.system, self.system.scale_kw, self.system.grid.peak
+        if peak:
+            same = peak.periods[step] == peak.periods[self.step]
+            self.peak_kw = max(peak.paid_kw, self.peak_kw * same)
+        self.step = step
+        for machine in self.machines.values():
+            machine.enter(step)
+        policy.enter(self)
+        machines = [machine for machine in self.machines.values() if machine.high]
+        trades = [trade for trade in system.trades if trade.bus in self._row]
+        offers = [self._machine(machine, policy) for machine in machines]
+        offers += [self._trade(trade, policy) for trade in trades]
+        offers += [self._store(store, policy) for store in system.stores.values()]
+        missed = self._missed()
+        offers += missed.values()
+        demands = [system.buses[name].demand_kw[step] for name in self._buses]
+        shares = [
+            (p.share[step], system.buses[p.bus].demand_kw[step]) for p in self._shares if p.share is not None
+        ]
+        lower = np.array([*demands, *[-np.inf] * len(shares)]) / scale
+        upper = np.array([*demands, *(share * kw if share < 1 else np.inf for share, kw in shares)]) / scale
+        places = {machine.name: place for place, machine in enumerate(machines)}
+        rings = [[places[name] for name in ring] for ring in system.rings if set(ring) <= set(places)]
+        weights = self._chooser.choose([choice for choice, _ in offers], lower, upper, rings, policy.gap)
+        found = iter([(mix @ points, mix[0]) for mix, (_, points) in zip(weights, offers, strict=True)])
+
+        row = dict.fromkeys(system.columns, 0.0)
+        ran = {machine.name: next(found) for machine in machines}
+        for name, machine in self.machines.items():
+            self._close(machine, *ran.get(name, (np.zeros(1 + len(machine.columns)), 1.0)), row)
+        for trade in trades:
+            kw = float(next(found)[0])
+            row[trade.column or ""] = trade.sign * kw
+            for quota in current(trade.quotas, step):
+                self.left[quota.key] -= kw * system.hours
+        levels = {name: next(found)[0] for name in system.stores}
+        for stores in filter(None, map(system.stores_on, self._buses)):
+            shared = policy.share(stores, np.array([levels[store.name] for store in stores]))
+            for store, level in zip(stores, shared, strict=True):
+                row[store.column] = self.levels[store.name] = min(max(level, 0.0), store.capacity_kwh)
+        for column in missed:
+            row[column] = kw if (kw := float(next(found)[0])) > 2e-7 * scale else 0.0
+        self.peak_kw = max(self.peak_kw, row[str(system.grid.column)])
+        return row
+
+    def _close(self, machine: Machine, values: Floats, off: float, row: dict[str, float]) -> None:
+        idle = values[0] <= 2e-7 * self.system.scale_kw
+        # At no load a unit stays on only where that saves it a start, or keeps its run time.
+        held = machine.must_run or (machine.was_on and machine.rules.binds)
+        on = (off < 0.5 and (held or not idle)) if machine.switched else not idle
+        if machine.must_run and not on:
+            self.broken[machine.name] = None
+        row.update(
+            zip([machine.converter.on_column or "", *machine.columns], [on, *values[1:] * on], strict=True)
+        )
+        machine.leave(on, float(values[0] * on))
+
+    def _machine(self, machine: Machine, policy: Policy) -> tuple[Choice, Floats]:
+        (table, places), ports = machine.table(policy.kink(machine)), machine.converter.ports
+        costs, off = policy.running(machine, table[:, 0], table)
+        penalties = np.zeros(len(table) + machine.switched)
+        if machine.switched:
+            table, costs = np.vstack([np.zeros(table.shape[1]), table]), np.append(off, costs)
+            places = None if places is None else np.append(-1, places)
+            penalties[0] = TRIP * machine.must_run * max(machine.low, 0.01 * machine.high)
+        rows = np.array([port.sign * self._row[port.bus] for port in ports])
+        for row, limit in enumerate(self._shares, len(self._buses)):
+            for place, port in enumerate(ports):
+                if port.bus == limit.bus and port.share is not None and limit.share is not None:
+                    rows[place] += self._rows[row] * (port.share[self.step] <= limit.share[self.step])
+        flows, scale = table[:, 1 : 1 + len(ports)] @ rows, self.system.scale_kw
+        return Choice(flows, costs / scale, penalties / scale, machine.switched, places), table
+
+    def _trade(self, trade: Trade, policy: Policy) -> tuple[Choice, Floats]:
+        step, low, high = self.step, trade.low_kw[self.step], trade.high_kw[self.step]
+        row = self._row[trade.bus]
+        if trade.balances:
+            (take, give), demand = self._reach[trade.bus], self.system.buses[trade.bus].demand_kw[step]
+            low, high = max(low, -give[step]), min(high, take[step] + demand)
+        elif trade.sign < 0:  # what is sold counts as delivered
+            for place, limit in enumerate(self._shares, len(self._buses)):
+                if limit.bus == trade.bus and limit.share is not None:
+                    row = row + self._rows[place] * limit.share[step]
+        high = min(high, self.quota_left_kwh(trade) / self.system.hours) if trade.quotas else high
+        points, costs, penalties = policy.trading(trade).within(low, high)
+        scale = self.system.scale_kw
+        return Choice(points[:, None] * row, costs / scale, penalties / scale), points
+
+    def _store(self, store: Store, policy: Policy) -> tuple[Choice, Floats]:
+        low, high = (self.level_at(store, self.charge_to(store, end)) for end in (0.0, store.capacity_kwh))
+        levels, costs, penalties = policy.storing(store).within(low, high)
+        hours, kwh = self.system.hours, self.system.scale_kw * self.system.hours
+        flows = (self.level_at(store, 0.0) - levels)[:, None] / hours * self._row[store.bus]
+        return Choice(flows, costs / kwh, penalties / kwh), levels
+
+    def _missed(self) -> dict[str, tuple[Choice, Floats]]:
+        found = {}
+        for name, (owed, forced) in self._owed.items():
+            bus = self.system.buses[name]
+            for column, most, sign in ((bus.unmet_column, owed, 1), (bus.surplus_column, forced, -1)):
+                if column and most[self.step]:
+                    kw = np.array([0.0, most[self.step]])
+                    penalties = UNMET * kw / self.system.scale_kw
+                    found[column] = Choice(sign * kw[:, None] * self._row[name], 0 * kw, penalties), kw
+        return found
+
+
+def operate(system: System, policy: Policy, steps: int | None = None) -> Plan:
+    """The first `steps`, or all."""
+    controls = Controls(system)
+    rows = [controls.run(step, policy) for step in range(steps or system.steps)]
+    schedule = system.schedule({name: [row[name] for row in rows] for name in system.columns})
+    short = any(schedule[bus.unmet_column].any() for bus in system.buses.values() if bus.unmet_column)
+    warnings = tuple(
+        f"{name} had to stop against its run time, ramp or must-run, as its output had nowhere to go."
+        for name in controls.broken
+    )
+    return Plan(
+        schedule, total_cost(system, schedule), "shortfall" if short else "feasible", warnings=warnings
+    )
