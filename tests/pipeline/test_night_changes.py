@@ -25,7 +25,7 @@ def test_a_changed_plant_file_does_not_falsify_the_settlement(tmp_path):
     same = after({})
     crowns = after({"currency": "DKK", "market.exchange_rate": 7.46})
     assert crowns.review is None and "currency has changed" in crowns.warnings[-1]
-    assert crowns.inputs.state == same.decision.inputs.state
+    assert crowns.inputs.state == same.inputs.state
 
     cooled = after({"signals.cool_demand": {"source": "data", "column": "heat_demand_kw"}})
     assert cooled.review.settlement == same.review.settlement
