@@ -9,7 +9,7 @@ from hptwin.errors import InputError, suggest
 _BRACKETS = re.compile(r"\s*[(\[].*[)\]]\s*$")
 _END = re.compile(
     r"(interval|period|time|hour|delivery|date|datum|dato|zeit)?"
-    r"(end|ending|to|stop|until|bis|ende|till?|slut|tot)(time|date|datum|dato|tid|zeit|datumtid)?(utc)?|he"
+    r"(end|ending|to|stop|until|bis|ende|till?|slut|tot)(time|date|datum|dato|tid|zeit|tijdstip|datumtid)?(utc)?|he"
 )
 _IDENTIFIER = re.compile(
     r"(meter|station|stations|device|sensor|location|site|tag|point|serial)?(id|nr|no|number|nummer)|adr|addr"

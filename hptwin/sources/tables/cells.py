@@ -28,6 +28,8 @@ class Cells:
     point_is_decimal: bool = True
     #: Whether semicolons stand between the cells, as they do where the comma is the decimal mark.
     has_semicolons: bool = False
+    #: The decimal mark of the file's other tables.
+    usual_mark: str | None = None
     #: What the file itself declares.
     timezone: str | None = None
     utc_offset_s: int | None = None

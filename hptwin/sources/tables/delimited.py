@@ -223,7 +223,7 @@ def _split(text: bytes, start: int, separator: str, usual: int, width: int, wher
 
 def _fit(cells: list[str], width: int, usual: int, is_last: bool) -> list[str | None]:
     """Pad a short row. In a row that is too long or was cut off, no value can be trusted."""
-    if _overflows(cells, width):
+    if _overflows(cells, width) and _overflows(cells, min(width, usual)):
         cells = [cell if looks_like_stamp(cell) else "(too many cells)" for cell in cells]
     elif is_last and 1 < len(cells) < usual:
         cells = [cell if looks_like_stamp(cell) else _CUT for cell in cells]

@@ -19,6 +19,7 @@ from hptwin.sources.tables.cells import Cells, unique_names
 from hptwin.sources.tables.decoding import to_utf8
 from hptwin.sources.tables.delimited import read_delimited
 from hptwin.sources.tables.entsoe_xml import read_prices
+from hptwin.sources.tables.html_table import as_delimited
 from hptwin.sources.tables.json_answers import json_cells, parse_json
 from hptwin.sources.tables.series import join, to_table
 from hptwin.sources.tables.workbook import read_workbook
@@ -62,8 +63,10 @@ def _read(raw: bytes, layout: Layout, where: str) -> Cells | Table:
         text = text[wrapped.end() :].rstrip().removesuffix(b"```")
     opening = text[:2000].lstrip()
     if opening.startswith(b"<"):
-        return read_prices(text, layout.zone, where)
-    if opening.startswith(b"{") or opening[:1] == b"[" and opening[1:].lstrip()[:1] in b'{["]':
+        if not (table := as_delimited(text, where)):
+            return read_prices(text, layout.zone, where)
+        cells = read_delimited(table, layout, where)
+    elif opening.startswith(b"{") or opening[:1] == b"[" and opening[1:].lstrip()[:1] in b'{["]':
         cells = json_cells(parse_json(text, where), layout, where)
     else:
         cells = read_delimited(text, layout, where)

@@ -73,16 +73,18 @@ def _below_small_tables(rows: Rows, filled: list[int]) -> list[int]:
         )
         if len(upper) > _FEW_ROWS or upper and rows[filled[above]][0] == rows[filled[head]][0]:
             break  # the data has begun, and goes on under the same names or a new page's title
-        if upper and lower and _describes(upper, lower):
+        if upper and lower and _describes(upper, lower, rows[filled[head]]):
             start = head
     return filled[start:]
 
 
-def _describes(upper: Rows, lower: Rows) -> bool:
+def _describes(upper: Rows, lower: Rows, names: Sequence[str]) -> bool:
     """Whether `upper` is no series itself: one row, or spans of time, above a table with other dates."""
     dated, below = (
         [k for k, cell in enumerate(part[0]) if looks_like_stamp(cell)] for part in (upper, lower)
     )
+    if not dated and not below:  # the times may be numbers
+        return _names_time(names) and len(lower) > len(upper)
     if len(upper) == 1 or len(dated) > 1 and dated != below:
         return bool(below) or bool(dated) and (len(lower) > len(upper) or len(lower[0]) > 23)
     return bool(below) and not dated
@@ -100,12 +102,19 @@ def _names_line(rows: Rows, filled: list[int], first: int) -> int | None:
             return found[0]
     elif remarks and _names_time(rows[remarks[-1]]) and not any(_names_time(rows[i]) for i in above):
         return remarks[-1]
-    is_title = above and all(sum(map(bool, rows[i])) == 1 for i in above) and width > 3
-    return _names_row(rows, above) if above and not (is_title and len(rows[above[-1]]) < width) else None
+    if all(rows[i][0] and not any(rows[i][1:]) for i in above):  # titles, or the one name of a narrow table
+        stands_apart = (
+            above and width > 1 and (not any(rows[above[-1] + 1]) or width > max(3, len(rows[above[-1]])))
+        )
+        if not above or stands_apart:
+            return None
+    return _names_row(rows, above)
 
 
 def _names_time(row: Sequence[str]) -> bool:
-    return any(fold(cell) in ("time", "date", "datetime", "timestamp", "yyyymmdd") for cell in row)
+    return any(
+        fold(cell) in ("time", "date", "datetime", "timestamp", "yyyymmdd", "datum", "dato") for cell in row
+    )
 
 
 def _runs_across(row: Sequence[str]) -> bool:
@@ -116,7 +125,11 @@ def _is_remark(row: Sequence[str]) -> bool:
     """A comment, or a legend's line such as "T = temperature"."""
     if re.match(r"\w+\s+[=:]\s", row[0]):
         return True
-    return row[0].startswith(("```", "//")) or row[0].startswith("#") and row[0] not in ("#", "#N/A")
+    return (
+        row[0].startswith(("```", "//"))
+        or row[0].startswith("#")
+        and (row[0] not in ("#", "#N/A") or not any(row[1:]))
+    )
 
 
 def _open_meteo_block(rows: Rows, where: str) -> tuple[int, int | None]:

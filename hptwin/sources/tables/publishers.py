@@ -25,12 +25,16 @@ class Publisher:
 
 
 _DWD = {"tt_tu": "°C", "tt_10": "°C", "tmk": "°C", "rf_tu": "%", "rf_10": "%", "ff_10": "m/s"}
+_DWD_CODES: dict[str, Any] = {"missing_values": (-999,)}
 _KNMI = dict.fromkeys(("t", "td", "t10n", "tg", "tn", "tx"), "0.1 °C") | {"u": "%", "ug": "%"}
 _KNMI |= dict.fromkeys(("fh", "ff", "fx", "fg"), "0.1 m/s")
 _DAY_FIRST = {"date_order": "dmy"}
 #: The first that fits applies.
 PUBLISHERS = (
-    Publisher("DWD", ("stationsid", "messdatum"), "", "UTC", {"missing_values": (-999,)}, _DWD),
+    Publisher(
+        "DWD", ("messdatum", "fglberg"), "", "UTC", _DWD_CODES | {"stamp": "end"}, {"fg_lberg": "J/cm2/h"}
+    ),
+    Publisher("DWD", ("stationsid", "messdatum"), "", "UTC", _DWD_CODES, _DWD),
     Publisher("KNMI", ("stn", "yyyymmdd", "hh"), "", "UTC", {"stamp": "end"}, _KNMI | {"q": "J/cm2/h"}),
     Publisher("KNMI", ("stn", "yyyymmdd"), "", "UTC", units=_KNMI),
     # Y is a value that has not been through the final check, as all those of the last months are.

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +13,7 @@ from hptwin.errors import InputError
 from hptwin.plant.data.sources import Layout
 from hptwin.sources.names import first_of, is_end, is_identifier
 from hptwin.sources.tables.cells import Cells
-from hptwin.sources.tables.numbers import holds_numbers
+from hptwin.sources.tables.numbers import file_mark, holds_numbers
 from hptwin.sources.tables.stamps import looks_like_stamp, time_of_day
 from hptwin.sources.tables.tags import TAG_NAMES
 from hptwin.sources.tables.time_column import time_columns
@@ -65,7 +66,10 @@ def hours_down(cells: Cells, layout: Layout) -> Layout:
     value = pa.chunked_array([chunk for column in values for chunk in column.chunks], pa.string())
     value = value.take(slot * len(cells.lines) + row)
     cells.columns = {name: column.take(row) for name, column in cells.columns.items()}
-    cells.columns |= {"period": pa.chunked_array([labels]).take(slot), "value": value}
+    cells.columns |= {
+        "hour" if len(across) < 27 else "period": pa.chunked_array([labels]).take(slot),
+        "value": value,
+    }
     cells.lines = cells.lines[row]
     # An empty cell stands for the hour that only some days have.
     cells.keep(np.asarray(pc.not_equal(pc.utf8_trim_whitespace(pc.fill_null(value, "")), "")))
@@ -114,7 +118,15 @@ def by_time_column(cells: Cells, layout: Layout) -> list[Cells]:
             "value the same one. If each tag has its own times, remove that setting."
         )
         return [cells]
-    return [replace(cells, columns={name: cells.columns[name] for name in block}) for block in blocks]
+    mark = file_mark(cells, [name for name in names if name not in all_timed])
+    return [replace(cells, columns=_named(cells, block), usual_mark=mark) for block in blocks]
+
+
+def _named(cells: Cells, block: list[str]) -> dict[str, Any]:
+    """A tag's name may stand above its times, with none above its values."""
+    is_shifted = len(block) == 2 and block[1].startswith("column_") and not block[0].startswith("column_")
+    names = ["time", block[0]] if is_shifted and block[0] != "time" else block
+    return {new: cells.columns[old] for new, old in zip(names, block, strict=True)}
 
 
 def _alike(cells: Cells, name: str, first: str) -> bool:

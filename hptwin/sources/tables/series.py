@@ -53,10 +53,11 @@ def _one_table(cells: Cells, layout: Layout, default_zone: str | None) -> Table:
         _reject_dead_rows(values, faults)
     series = tags.codes if tags else np.zeros(len(stamps.clock), dtype=int)
     utc, assumed_zone = in_utc(cells, stamps, series, values, layout.timezone, default_zone)
-    parts = [
-        _part(utc, rows, values, faults, names, layout, cells.where)
-        for rows, names in _series(tags, values, utc)
-    ]
+    groups = _series(tags, values, utc)
+    parts = [_part(utc, rows, values, faults, names, layout, cells.where) for rows, names in groups]
+    units = {
+        new: cells.units.get(new, cells.units.get(old)) for _, names in groups for old, new in names.items()
+    }
     refuse_cells(sum(len(part.frame) for part in parts) if tags else 0, len(parts), cells.where)
     frames = [part.frame for part in parts] or [empty_table().frame]
     frame = frames[0] if len(frames) == 1 else pd.concat(frames, axis=1, sort=True)
@@ -70,7 +71,7 @@ def _one_table(cells: Cells, layout: Layout, default_zone: str | None) -> Table:
         tuple(dict.fromkeys([*cells.warnings, *(text for part in parts for text in part.warnings)])),
         tuple(cells.notes),
         gather([part.rejected for part in parts]),
-        {name: unit for name, unit in cells.units.items() if name in frame},
+        {name: unit for name, unit in units.items() if unit},
         at_end,
         assumed_zone,
     )
@@ -96,7 +97,7 @@ def _numbers(
 ) -> tuple[dict[str, np.ndarray], Faults]:
     values: dict[str, np.ndarray] = {}
     faults: Faults = []
-    usual, words = file_mark(cells, cells.columns), []
+    usual, words = file_mark(cells, cells.columns) or cells.usual_mark, []
     for name in list(cells.columns):
         numbers = read_numbers(cells, name, layout.decimal, usual)
         del cells.columns[name]  # frees its text

@@ -19,8 +19,12 @@ _DATE = (
     r"\d{4}[-./]\d\d?[-./]\d\d?|\d\d?[-./] ?\d\d?[-./] ?(?:\d{4}|\d\d)|\d{4}年\d\d?月\d\d?日"
     rf"|\d\d?[-./ ]*{_WORD}[-,/ ]*(?:\d{{4}}|\d\d)|{_WORD} \d\d?,? \d{{4}}|\d{{4}}[- ]{_WORD}[- ]\d\d?"
 )
-_STAMP = rf"^[\s']*(?:{_WORD},? )??(?P<date>{_DATE}|(?:19|20)\d{{6}})(?P<clock>(?:[\sTt_,.:Zz+].*)?)$"
-_IS_STAMP = re.compile(rf"(?:{_WORD},? )?(?:{_DATE})(?:$|[\sTt_,.:Zz+])|(?:19|20)\d{{6}}[T _]\d")
+_STAMP = (
+    rf"^[\s']*(?:{_WORD},? )??(?P<date>{_DATE}|(?:19|20)\d{{6}})(?P<clock>(?:[\sTt_,.:Zz+].*|\d\d:\d\d)?)$"
+)
+_IS_STAMP = re.compile(
+    rf"(?:{_WORD},? )?(?:{_DATE})(?:$|[\sTt_,.:Zz+])|(?:19|20)\d{{6}}(?:[T _:]\d|\d\d:\d\d)"
+)
 _RANGE_END = rf"\s+(?:-|–|to)\s+(?:{_DATE}).*$"
 _HOUR_RANGE = r"(?:[\sT_,.])(\d\d?)([:.]\d\d)?(?::00)?\s?[-–]\s?(\d\d?)([:.]\d\d)?(?::00)?\s*$"
 _CLOCK = re.compile(
@@ -28,11 +32,11 @@ _CLOCK = re.compile(
     r"(?:\s+[-–]\s+\d\d?(?::\d\d){0,2})?\s*\(?(?P<zone>[a-z]{1,4})?\s*(?:(?P<sign>[-+−])(?P<oh>\d\d?):?(?P<om>\d\d)?)?\)?"
     r"(?:\s*\[[\w/+-]+\]|\s+[a-z]{3,4})?"
 )
-#: Hours east of UTC. Abbreviations that mean several things, such as CST and IST, are left out.
+#: Hours east of UTC. CST and IST mean several things, so they say no more than no zone does.
 _ZONES = {
     "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2,
     "eet": 2, "eest": 3, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
-    "aest": 10, "aedt": 11,
+    "aest": 10, "aedt": 11, "cst": np.nan, "ist": np.nan,
 }  # fmt: skip
 _EXCEL_DAY_OF_1970 = 25569
 
@@ -57,7 +61,7 @@ class Stamps:
 
 
 def looks_like_stamp(cell: str) -> bool:
-    return bool(_IS_STAMP.match(cell.strip(" '")))
+    return bool(_IS_STAMP.match(cell.replace("\xa0", " ").strip(" '")))
 
 
 def read_stamps(cells: Cells, name: str, date_order: str | None, *, within_day: bool = False) -> Stamps:
@@ -112,7 +116,7 @@ def _iso(column: Any) -> Stamps | None:
 
 def _spelled(cells: Cells, name: str, column: Any, date_order: str | None, within_day: bool) -> Stamps:
     """Dates and times of day repeat, so each distinct one is read once."""
-    parts = pc.extract_regex(pc.fill_null(column, ""), _STAMP)
+    parts = pc.extract_regex(pc.replace_substring(pc.fill_null(column, ""), "\xa0", " "), _STAMP)
     clock_codes, clocks = distinct(pc.struct_field(parts, "clock"))
     seconds, offsets = np.array([time_of_day(text) for text in clocks]).T
     date_codes, dates = distinct(pc.struct_field(parts, "date"))

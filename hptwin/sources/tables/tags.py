@@ -20,12 +20,25 @@ TAG_NAMES = (
     "sensor", "sensorid", "signal", "variable", "parameter", "metric", "entityid", "name", "locationid",
 )  # fmt: skip
 _VALUES = ("varvalue", "value", "floatvalue", "val", "værdi", "wert", "state")
-_UNITS = ("unit", "units", "uom", "unitsabbreviation", "enhed", "enhet", "einheit", "eenheid", "unité")
+_UNITS = (
+    "unit",
+    "units",
+    "uom",
+    "unitsabbreviation",
+    "enhed",
+    "måleenhed",
+    "enhet",
+    "einheit",
+    "eenheid",
+    "unité",
+)
 _QUALITIES = ("validity", "dataintegrity", "quality", "qualitycode", "good", "kvalitet", "qualität")
 #: InfluxDB's own columns, which do not tell series apart.
 _INFLUX = ("result", "table", "column1")
 #: Niagara lists a value's states in braces. An alarm or an override leaves it valid.
-_GOOD = re.compile(r"good.*|ok|true|valid|god|gut|192|216|\{((ok|alarm|unackedalarm|overridden)[, ]*)+\}.*")
+_GOOD = re.compile(
+    r"good.*|ok|true|valid|god|gut|målt|192|216|\{((ok|alarm|unackedalarm|overridden)[, ]*)+\}.*"
+)
 _BAD = re.compile(r"bad.*|uncertain.*|false|invalid|error|fault|questionable|stale|\{.*\}.*")
 
 
@@ -54,7 +67,9 @@ def take_tags(cells: Cells, layout: Layout, clock: np.ndarray) -> Tags | None:
     for name in [n for n in cells.columns if n in keys or keys and is_identifier(n) and n != value]:
         del cells.columns[name]
     if unit and unit not in keys:
-        tags = _with_units(cells, tags, unit, value)
+        tags = _with_units(cells, tags, unit, value, repeats=len(np.unique(clock)) < len(clock))
+    if tags and not value:  # an empty column would put its name beside every tag's
+        cells.columns = {n: c for n, c in cells.columns.items() if c.null_count < len(c)} or cells.columns
     if tags and value:
         wanted = {value, quality, first_of(cells.columns, ["intvalue"])}
         cells.columns = {name: column for name, column in cells.columns.items() if name in wanted}
@@ -74,7 +89,8 @@ def _keys(cells: Cells, clock: np.ndarray, value: str | None, others: set[str | 
     options = {name: _taken(cells, name, rows) for name in cells.columns if name not in {value, *others}}
     words = [name for name, cell in options.items() if not any(map(looks_like_number, set(cell)))]
     for name in [*words, *filter(is_identifier, options)]:  # words make the better names
-        if _distinct(finer := sample.assign(**{name: options[name]})) > 1.4 * _distinct(sample):
+        gain = 1.4 if name in words else 1.05
+        if _distinct(finer := sample.assign(**{name: options[name]})) > gain * _distinct(sample):
             sample = finer
     return [name for name in cells.columns if name in sample]
 
@@ -103,27 +119,31 @@ def _refine(tags: Tags, other: Tags) -> Tags:
     return Tags(codes, [f"{tags.names[pair // width]}.{other.names[pair % width]}" for pair in pairs])
 
 
-def _with_units(cells: Cells, tags: Tags | None, name: str, value: str | None) -> Tags | None:
+def _with_units(
+    cells: Cells, tags: Tags | None, name: str, value: str | None, *, repeats: bool
+) -> Tags | None:
     """Take the column of units. A tag that comes in several gives a series for each, such as "gas (kwh)"."""
     codes, labels = cells.labels(name)
+    before = list(cells.columns)[: list(cells.columns).index(name)]
     del cells.columns[name]
-    numeric = (
-        [value] if value else [n for n in cells.columns if holds_numbers(cells, n) and not is_identifier(n)]
-    )
-    if tags is None and (len(numeric) != 1 or len(set(labels) - {""}) < 2):
-        if len(numeric) == 1 and any(labels):
-            cells.units[numeric[0]] = max(labels)
-        return None
+    numeric = [n for n in cells.columns if holds_numbers(cells, n) and not is_identifier(n)]
+    # Among several columns of numbers, a unit is that of the one before it.
+    value = value or next((n for n in reversed(before) if n in numeric), next(iter(numeric), None))
     if tags is None:
-        tags = Tags(np.zeros(len(codes), dtype=int), numeric)
-        cells.columns = {
-            n: c for n, c in cells.columns.items() if n in numeric or not holds_numbers(cells, n)
-        }
+        units = set(labels) - {""}
+        if value is None or len(units) < 2 or len(numeric) > 1 and not repeats:
+            cells.units |= {value: units.pop()} if value and len(units) == 1 else {}
+            return None
+        tags = Tags(np.zeros(len(codes), dtype=int), [value])
+        if others := [n for n in cells.columns if n != value and holds_numbers(cells, n)]:
+            cells.notes.append(f'{cells.where}: only "{value}" is read, and not {", ".join(others)}.')
+        cells.columns = {n: column for n, column in cells.columns.items() if n not in others}
     pairs, rows = np.unique(tags.codes * len(labels) + codes, return_inverse=True)
     found = [(tags.names[pair // len(labels)], labels[pair % len(labels)]) for pair in pairs]
     counts = Counter(tag for tag, unit in set(found) if unit)
     names = [tidy(f"{tag} ({unit})") if counts[tag] > 1 and unit else tag for tag, unit in found]
-    cells.units |= {new: unit for new, (_, unit) in zip(names, found, strict=True) if unit}
+    for new, (_, unit) in zip(names, found, strict=True):
+        cells.units |= dict.fromkeys([new, f"{new}.{value}"] if unit else [], unit)
     return _merged(rows, names)
 
 

@@ -31,7 +31,7 @@ _TIMELY = re.compile(
 #: As time columns name them. The "CET" of ENTSO-E and Nord Pool follows summer time.
 _ZONES = (
     (r"(utc|gmt)(?!\s*[-+]\s*0*[1-9])", "UTC"),
-    (r"(norsk|svensk|dansk)[ _]normaltid", "Etc/GMT-1"),
+    (r"(norsk|svensk|dansk)[ _]normaltid|norwegian[ _]mean[ _]time", "Etc/GMT-1"),
     (r"svensk[ _]sommartid", "Etc/GMT-2"),
     (r"(?<![a-z])(ces?t|mes?z)\b", "Europe/Brussels"),
     (r"(?<![a-z])ees?t\b", "Europe/Helsinki"),

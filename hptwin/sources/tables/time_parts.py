@@ -19,7 +19,17 @@ _YEARS = ("year", "yyyy", "yr", "år", "aar", "jahr", "jaar", "vuosi", "année",
 _MONTHS = ("month", "mm", "mo", "måned", "månad", "monat", "maand", "kuukausi", "kk", "mois", "mes", "m")
 _DAYS = ("day", "dd", "dy", "dag", "tag", "päivä", "pv", "jour", "día", "dia", "giorno", "d")
 _MINUTES = ("minute", "min", "mi", "minut", "minuut", "minuutti")
-_ZONES = ("timezone", "tz", "aikavyöhyke", "tidszon", "tidszone", "tidssone", "zeitzone", "utcoffset")
+_ZONES = (
+    "timezone",
+    "tz",
+    "aikavyöhyke",
+    "tidszon",
+    "tidszone",
+    "tidssone",
+    "zeitzone",
+    "zeitzonevon",
+    "utcoffset",
+)
 _HOURS = re.compile(
     r"(delivery|opr)?(hours?|hr)(ending|beginning|ofday|number)?|hh?|he|time|tid|timme|klo?|stunde|uur|tunti"
     r"|hora|heure|ora"
@@ -56,11 +66,14 @@ def join_date(cells: Cells) -> str | None:
     """Make one column of dates from those of year, month and day, and give its name."""
     parts = [first_of(cells.columns, options) for options in (_YEARS, _MONTHS, _DAYS)]
     unnamed = [f"column_{k}" for k in (1, 2, 3)]
-    if list(cells.columns)[:3] == unnamed and all(re.fullmatch(r"20\d\d", y) for y in cells.head(unnamed[0])):
+    if list(cells.columns)[:3] == unnamed and re.match(r"20\d\d\b", " ".join(cells.head(unnamed[0]))):
         parts = list(unnamed)
     if not all(parts):
         return None
-    texts = [pc.utf8_trim_whitespace(pc.cast(cells.columns.pop(str(part)), pa.string())) for part in parts]
+    texts = [pc.cast(cells.columns.pop(str(part)), pa.string()) for part in parts]
+    texts = [
+        pc.replace_substring_regex(text, r"[.,]0{1,2}$|[\s.,\x{a0}]", "") for text in texts
+    ]  # 1.0; 2,026
     year = pc.replace_substring_regex(texts[0], r"^(\d\d)$", r"20\1")
     name = ", ".join(map(str, parts))
     cells.columns = {name: pc.binary_join_element_wise(year, *texts[1:], "-"), **cells.columns}

@@ -89,6 +89,8 @@ def test_a_25th_hour_needs_the_zone_that_has_one(write):
         ("year;month;day;time;time zone;v", "{u:%Y;%m;%d;%H:%M};UTC;{k}"),
         ("time;v", "{t:%Y-%m-%d %H:%M}-{e:%H:%M};{k}"),
         ("date;end time;v", "{e:%Y-%m-%d;%H:%M};{k}"),
+        ("time;v", "{t:%Y%m%d:%H%M};{k}"),
+        ("time;v", "{t:%d %b %Y %H:%M} CST;{k}"),
         ("yyyymmdd;time;v", "{t:%Y%m%d;%H%M};{k}"),
     ],
 )
@@ -136,12 +138,14 @@ def test_series_down_and_quarters_across_take_the_title_s_day(write):
     "text",
     [
         "A time,A,B time,B\n{0},1,{1},7\n{1},2,{2},8\n{2},3,,\n",
+        "A,,B,\n{0},1,{1},7\n{1},2,{2},8\n{2},3,,\n",
         "A,time,B,time\n1,{0},7,{1}\n2,{1},8,{2}\n3,{2},,\n",
         "mode time,mode,A time,A,B time,B\n{2},auto,{0},1,{1},7\n,,{1},2,{2},8\n,,{2},3,,\n",
     ],
 )
 @pytest.mark.parametrize("form", ["{:%Y-%m-%dT%H:%MZ}", "{0.value}"])
 def test_each_tag_keeps_its_own_times(write, text, form):
+    form = "{:%d-%b-%y %H:%M}" if text.startswith("A,,") else form  # bare numbers need a time's name
     times = pd.date_range("2026-02-17T10:00Z", periods=3, freq="h")
     frame = read_file(write(text.format(*map(form.format, times)))).frame
     assert list(frame) == ["a", "b"] and frame.index.equals(times)
@@ -159,6 +163,8 @@ def test_a_second_time_that_belongs_to_no_tag_moves_nothing(write, other):
     [
         ("STATIONS_ID;MESS_DATUM;TT_TU;eor\n 7;2026070105; 12.5;eor\n", "05:00", "°C"),
         ("# STN,YYYYMMDD,HH,T\n 7,20260701,6,125\n 7,20260701,7,130\n", "05:00", "0.1 °C"),
+        ("# KNMI\n# \n# STN,YYYYMMDD,HH,T\n# \n 7,20260701,6,125\n 7,20260701,7,130\n", "05:00", "0.1 °C"),
+        ("# STN,YYYYMMDD,HH,T\n 7,20260701,6,125\n 8,20260701,6,130\n", "05:00", "0.1 °C"),
         ("Stasjon;Tid(norsk normaltid);Temp\nSN1;01.07.2026 06:00;12,5\n", "05:00", None),
         ("Havaintoasema,Vuosi,Kuukausi,Päivä,Aika,T\nX,2026,7,1,08:00,12.5\n", "05:00", None),
     ],
@@ -250,6 +256,20 @@ def test_a_currency_anywhere_in_a_name(name, currency, factor):
 def test_a_column_is_found_by_the_words_before_its_unit():
     frame = pd.DataFrame(columns=["zone 1 [€/mwh] hourly", "zone 2 [€/mwh] hourly"])
     assert find_column(frame, "Zone 2", "f") == "zone 2 [€/mwh] hourly"
+
+
+def test_a_table_that_is_saved_as_a_web_page(write):
+    times = hours_of("2026-02-17")
+    rows = "".join(
+        f"<tr><td>{t:%d-%m-%Y}<td>{t:%H}&nbsp;-&nbsp;{t.hour + 1}<td><b>{k},0</b>"
+        for k, t in enumerate(times)
+    )
+    page = f"<html><table><tr><td colspan=3>Prices in SEK/MWh<tr><th><th>Hours<th>SE3{rows}</table></html>"
+    table = read_file(write(page, "prices.xls"), timezone=ZONE)
+    assert_counts(table, times)
+    assert table.units == {"se3": "SEK/MWh"}
+    with pytest.raises(InputError, match="cut off"):
+        read_file(write(page[:-40], "prices.xls"))
 
 
 def old_excel():
