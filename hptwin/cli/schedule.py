@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from hptwin.cli.demand_file import LayoutOption
 from hptwin.cli.terminal import OutOption, PlantArgument, prepare_out, show_plan
 
 INPUTS_HELP = (
@@ -16,6 +17,7 @@ def command(
     plant: PlantArgument,
     inputs: Annotated[Path, typer.Option(metavar="CSV", help=INPUTS_HELP, show_default=False)],
     out: OutOption = Path("out"),
+    layout: LayoutOption = None,
 ) -> None:
     """Solve the MILP alone, for given demand and prices. Step and horizon follow the file."""
     from hptwin.home import write_files
@@ -24,9 +26,10 @@ def command(
     from hptwin.plant.plant import load_plant
     from hptwin.reports.night.files import night_files
     from hptwin.reports.night.summary import summarise
+    from hptwin.sources.given import layout_settings
 
     loaded, folder = load_plant(plant), prepare_out(out)
-    night = illustrate(plan_given(loaded, inputs))
+    night = illustrate(plan_given(loaded, inputs, layout_settings(layout)))
     summary = summarise(night)
     write_files(folder, night_files(night, summary))
     show_plan(summary, out)

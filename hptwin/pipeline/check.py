@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -10,10 +11,15 @@ from hptwin.errors import HptwinError, InputError
 from hptwin.pipeline.calibration import calibrate
 from hptwin.pipeline.conditions import missing_signals
 from hptwin.pipeline.performance import map_unit
+from hptwin.pipeline.plausible import SLIP
+from hptwin.pipeline.preparation import Prepared, prepare_night
 from hptwin.plant.grid import parse_time
 from hptwin.plant.plant import Plant, plant_file
 from hptwin.plant.tomlfile import read_toml, salvage, validate
-from hptwin.sources.check import Finding, check_sources
+from hptwin.sources import clock
+from hptwin.sources.archive import Archive, MemoryArchive, ReplayArchive
+from hptwin.sources.check import Finding, check_sources, files_end
+from hptwin.sources.secrets import redact
 
 _NO_LOGS = {"log": None, "acceptance_test": None}
 
@@ -33,7 +39,11 @@ def check_plant(path: Path, at: str | None = None) -> list[Finding]:
         between = plant.faults() + (missing_signals(plant) if plant.signals or plant.sources else [])
         named = {fault.partition(": ")[0] for fault in between}
         moment = parse_time(at, plant.timezone) if at else None
-        tried = [*check_sources(plant, moment), *_maps(plant)]
+        archive = ReplayArchive(MemoryArchive(), moment or clock.now())  # so that nothing is fetched twice
+        tried = [*check_sources(plant, moment, archive), *_maps(plant)]
+        if not (faults or between):
+            is_sound = plant.signals and all(finding.ok for finding in tried)
+            tried += [*_unsupplied(plant), *(_as_a_run(plant, moment, archive) if is_sound else ())]
         between += [
             f"{f.place}: {f.text}"
             for f in tried
@@ -44,6 +54,47 @@ def check_plant(path: Path, at: str | None = None) -> list[Finding]:
         echo = re.compile("|".join(rf"(?<!\w){re.escape(name)}(?!\w)" for name in cut) + "|no equipment")
         faults += [f"{path}: {fault}" for fault in between if not (cut and echo.search(fault))]
     return findings + [Finding("", False, fault) for fault in dict.fromkeys(faults)]
+
+
+def _unsupplied(plant: Plant) -> Iterator[Finding]:
+    system = plant.outline
+    for name, bus in system.thermal.items():
+        is_fed = system.trades_on(name) or any(port.sign > 0 for _, port in system.ports_on(name))
+        if name.startswith("area ") and bus.demand_kw.any() and not is_fed:
+            text = "has a demand, but no unit, supply or pipe can meet it. Add one, or remove the area."
+            yield Finding(f"areas.{name.removeprefix('area ')}", False, text)
+
+
+def _as_a_run(plant: Plant, at: pd.Timestamp | None, archive: Archive) -> Iterator[Finding]:
+    """All that a run does before it solves, for its warnings. Old files are tried near their end."""
+    moment = at or clock.now().floor("s")
+    try:
+        ready = prepare_night(plant, moment, archive=archive)
+    except HptwinError as error:
+        end = files_end(plant)
+        if at or end is None or clock.is_live(end):
+            yield Finding("run", False, redact(str(error)))
+            return
+        with suppress(HptwinError):  # each signal has said that a run needs --at, or newer data
+            ready = prepare_night(plant, moment := end - plant.schedule.horizon, archive=archive)
+            yield from _inputs(ready, moment)
+    else:
+        yield from _inputs(ready, moment)
+
+
+def _inputs(ready: Prepared, at: pd.Timestamp) -> Iterator[Finding]:
+    warnings = [*(text for unit in ready.units.values() for text in unit.warnings), *ready.warnings]
+    yield Finding("run", True, f"has its inputs as of {at:%Y-%m-%d %H:%M} UTC.", tuple(map(redact, warnings)))
+    size_kw = max((each.loads.max() for each in ready.system.converters.values()), default=0.0)
+    for name in ready.conditions.demands:
+        highest_kw = ready.readings[name].values.max()
+        if ready.plant.signals[name].unit is None and 0 < highest_kw < size_kw / SLIP:
+            yield Finding(
+                f"signals.{name}",
+                False,
+                f"never exceeds {highest_kw:.3g} kW, beside a unit of {size_kw:,.0f} kW. It looks like MW. "
+                'Give its unit, such as unit = "MW".',
+            )
 
 
 def _maps(plant: Plant) -> Iterator[Finding]:

@@ -1,7 +1,8 @@
 """Plan for demand and prices that are given in a file, with no forecast."""
 
-from contextlib import suppress
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,20 +13,25 @@ from hptwin.pipeline.calibration import calibrate
 from hptwin.pipeline.performance import map_unit, with_power_check
 from hptwin.pipeline.plausible import size_warnings
 from hptwin.plant.base import format_duration
+from hptwin.plant.data.signals import Signal
 from hptwin.plant.elements import COOL
 from hptwin.plant.inputs import Inputs, column_of, high_column_of
 from hptwin.plant.plant import Plant
 from hptwin.results.night import Night
 from hptwin.scheduling.decision import decide
-from hptwin.sources.files import find_column, read_file
+from hptwin.sources.cop_table import read_cop_table
+from hptwin.sources.given import GivenFile
+from hptwin.sources.kinds import kind_of
+from hptwin.sources.tables.numbers import DecimalMarkError
 
 #: A year at 15 minutes. A longer file is more likely a raw log than a horizon.
 MAX_STEPS = 35_136
 
 
-def plan_given(plant: Plant, path: Path) -> Night:
+def plan_given(plant: Plant, path: Path, layout: Mapping[str, Any] | None = None) -> Night:
+    """`layout` has keys of `Layout`, for a file that does not show how it is written."""
     plant = with_cleaning_outages(plant)
-    frame, step, warnings = read_inputs(plant, path)
+    frame, step, warnings = read_inputs(plant, path, layout or {})
     at = frame.index[0]
     units = {
         name: map_unit(plant, name, None if unit.is_given else calibrate(plant, name, at), frame)
@@ -41,54 +47,90 @@ def plan_given(plant: Plant, path: Path) -> Night:
     return Night(plant, at, inputs, decision, units, warnings=(*notes, *size_warnings(decision.system)))
 
 
-def read_inputs(plant: Plant, path: Path) -> tuple[pd.DataFrame, pd.Timedelta, list[str]]:
+def read_inputs(
+    plant: Plant, path: Path, layout: Mapping[str, Any]
+) -> tuple[pd.DataFrame, pd.Timedelta, list[str]]:
     """The frame of `Inputs`, its step, and warnings. `price_per_mwh` is the spot price, without tariffs."""
-    table = read_file(path, timezone=plant.timezone)
-    rows, warnings = table.frame, list(table.warnings)
-    step = _step(pd.DatetimeIndex(rows.index), pd.Timedelta(plant.schedule.step), path)
+    file = _open(plant, path, {"timezone": plant.timezone, **layout})
+    step = _step(pd.DatetimeIndex(file.frame.index), pd.Timedelta(plant.schedule.step), path)
 
-    def find(*names: str | None) -> str | None:
-        for name in filter(None, names):
-            with suppress(InputError):
-                return find_column(rows, name, str(path))
-        return None
-
-    def signal_in(name: str) -> str | None:
-        return find(column_of(name), f"{name}_kw")
-
-    def column(name: str, least: float = -np.inf) -> pd.Series:
-        values = pd.to_numeric(rows[find_column(rows, name, str(path))], errors="coerce").astype(float)
-        wrong = ~np.isfinite(values) | (values < least)
-        if wrong.any():
+    def column(name: str, least: float = -np.inf, spelled: str | None = None) -> pd.Series:
+        found = spelled or _column_for(plant, file, name) or file.find(_usual_name(name))
+        own = plant.signals.get(name)
+        unit = own.unit if own and not own.cumulative and found == file.first_of([own.column]) else None
+        written, known = file.frame[found], len(file.warnings)
+        values = file.checked(found, kind_of(plant, name, Signal(source="", unit=unit)))
+        if (wrong := values.isna() | (written < least)).any():
             time = values.index[int(wrong.argmax())]
-            fault = f"is negative ({values[time]:g})" if values[time] < 0 else "has no number"
+            fault = f"is negative ({written[time]:g})" if written[time] < least else "has no number"
+            causes = file.warnings[known:] if written[time] >= least else []
             raise InputError(
-                f"{path}: {name} {fault} at {time:%Y-%m-%d %H:%M} UTC. Give every step a valid value."
+                " ".join(
+                    [
+                        f"{path}: {found} {fault} at {time:%Y-%m-%d %H:%M} UTC.",
+                        *causes,
+                        "Give every step a valid value.",
+                    ]
+                )
             )
         return values
 
-    frame = pd.DataFrame({"spot_per_mwh": column("price_per_mwh"), "price_is_forecast": False})
+    frame = pd.DataFrame({"spot_per_mwh": column("spot_price"), "price_is_forecast": False})
     elsewhere = any(plant.outline.is_used(name) for name in plant.outline.thermal if name != COOL)
     needed = {
         "heat_demand": plant.needs_heat_demand,
         "cool_demand": bool(plant.cooling_units) or not elsewhere,
     }
     for name in plant.demands:
-        found, high = signal_in(name), find(high_column_of(name))
-        frame[column_of(name)] = (
-            column(found or column_of(name), 0) if found or needed.get(name, True) else 0.0
-        )
-        frame[high_column_of(name)] = column(high, 0) if high else frame[column_of(name)]
-    if plant.has_cold_side and not signal_in("cool_demand"):
-        warnings.append(f'{path} has no column "cool_demand_kw", so there is no cooling demand.')
+        is_given, high = _column_for(plant, file, name), file.first_of([high_column_of(name)])
+        frame[column_of(name)] = column(name, 0) if is_given or needed.get(name, True) else 0.0
+        frame[high_column_of(name)] = column(name, 0, high) if high else frame[column_of(name)]
+    if plant.has_cold_side and not _column_for(plant, file, "cool_demand"):
+        file.warnings.append(f'{path} has no column "cool_demand_kw", so there is no cooling demand.')
     for name, need in plant.followed.items():
-        if (found := signal_in(name)) or need.required:
-            frame[column_of(name)] = column(found or column_of(name), need.least)
+        if need.required or _column_for(plant, file, name):
+            frame[column_of(name)] = column(name, need.least)
         elif not need.implied:
-            warnings.append(
+            file.warnings.append(
                 f'{path} has no column "{name}", so units stay at their usual source temperature.'
             )
-    return frame.rename_axis("time"), step, warnings
+    return frame.rename_axis("time"), step, file.warnings
+
+
+def _usual_name(signal: str) -> str:
+    return "price_per_mwh" if signal == "spot_price" else column_of(signal)
+
+
+def _column_for(plant: Plant, file: GivenFile, signal: str) -> str | None:
+    """Under its usual name, its own with a unit, or the one that [signals] gives it."""
+    own = plant.signals[signal].column if signal in plant.signals else None
+    return file.first_of([_usual_name(signal), f"{signal}_kw", own, f"{signal}_mw"])
+
+
+def _open(plant: Plant, path: Path, layout: dict[str, Any]) -> GivenFile:
+    """Where "2,700" may be 2700 or 2.7, at most one of the two is a demand for a plant of this size."""
+    try:
+        return GivenFile.read(path, **layout)
+    except DecimalMarkError:
+        tables = [read_cop_table(unit.cop_table) for unit in plant.mapped.values() if unit.cop_table]
+        sizes = [each.loads.max() for each in plant.outline.converters.values()]
+        size_kw = max([*sizes, *(table.heat_kw.max() for table in tables)], default=0)
+        files = {mark: GivenFile.read(path, **layout | {"decimal": mark}) for mark in ".,"}
+        fitting = [
+            mark for mark, file in files.items() if size_kw / 100 < _peak_kw(plant, file) < 10 * size_kw
+        ]
+        if len(fitting) != 1:
+            raise
+    files[fitting[0]].warnings.append(
+        f'{path}: does not show its decimal mark. It is read with "{fitting[0]}", as only then does the '
+        "demand fit the plant's size."
+    )
+    return files[fitting[0]]
+
+
+def _peak_kw(plant: Plant, file: GivenFile) -> float:
+    columns = filter(None, (_column_for(plant, file, name) for name in plant.demands))
+    return max((file.power_kw(column).max() for column in columns), default=0.0)
 
 
 def _step(index: pd.DatetimeIndex, default: pd.Timedelta, path: Path) -> pd.Timedelta:

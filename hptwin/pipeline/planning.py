@@ -1,31 +1,19 @@
 """One night's stages, in order, from the sources to an audited plan."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import replace
-from datetime import timedelta
-from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from hptwin.cleaning.bookings import with_cleaning_outages
-from hptwin.errors import InputError
-from hptwin.pipeline.calibration import calibrate
-from hptwin.pipeline.conditions import forecast_conditions, missing_signals
-from hptwin.pipeline.performance import map_unit, with_power_check
-from hptwin.pipeline.plausible import clock_warnings, size_warnings
-from hptwin.pipeline.stages import Job, Runner, directly
-from hptwin.pipeline.starting import starting_state
-from hptwin.plant.grid import plan_grid
-from hptwin.plant.inputs import Inputs, State
+from hptwin.pipeline.performance import with_power_check
+from hptwin.pipeline.preparation import prepare_night
+from hptwin.pipeline.stages import Runner, directly
+from hptwin.plant.inputs import State
 from hptwin.plant.plant import Plant
 from hptwin.results.night import Night, Review
 from hptwin.scheduling.decision import audited, compare
 from hptwin.scheduling.optimise import optimise
-from hptwin.sources.signals import Archive, Reading, read_signal
-
-#: A little over a year, so that a forecast has seen the season once.
-HISTORY = timedelta(days=400)
+from hptwin.sources.signals import Archive
 
 
 def plan_night(
@@ -45,45 +33,18 @@ def plan_night(
 
     The stores and units in `assumed` start as the plant file says, whatever else is known of them.
     """
-    if faults := missing_signals(plant):
-        raise InputError("\n".join(faults))
-    plant = with_cleaning_outages(plant)
-    index = plan_grid(at, plant.schedule.horizon, plant.schedule.step)
-    step = pd.Timedelta(plant.schedule.step)
-    reading_jobs = {
-        name: run(f"Read {name}", partial(_read, plant, name, at, index, archive), reads=True)
-        for name in plant.signals
-        if name != "power_meter"
-    }
-    twin_jobs = {
-        name: run(
-            f"Calibrate {name}",
-            partial(calibrate, plant, name, at, (calibrations or {}).get(name), archive),
-            reads=True,
-        )
-        for name, unit in plant.mapped.items()
-        if not unit.is_given
-    }
-    readings = {name: job.result() for name, job in reading_jobs.items()}
-    conditions = forecast_conditions(
-        plant, known_frame(readings, index), index, run, [*reading_jobs.values()]
+    ready = prepare_night(
+        plant,
+        at,
+        run,
+        settled=settled,
+        calibrations=calibrations,
+        sensors=sensors,
+        assumed=assumed,
+        archive=archive,
     )
-    map_jobs = {}
-    for name in plant.mapped:
-        twin = twin_jobs.get(name)
-        work = partial(map_unit, plant, name, twin.result() if twin else None, conditions.frame)
-        map_jobs[name] = run(f"COP map {name}", work, after=[twin] if twin else [])
-    units = {name: job.result() for name, job in map_jobs.items()}
-    inputs = Inputs(conditions.frame, step, {name: unit.curves for name, unit in units.items()})
-    measured = readings if sensors else None
-    state, origins, warnings = starting_state(
-        plant, plant.system(inputs), at, measured, settled, assumed, archive
-    )
-    system = plant.system(inputs := replace(inputs, state=state))
-    warnings += [*size_warnings(system), *clock_warnings(plant, index[0])]
-
-    before: list[Job[Any]] = [*conditions.jobs, *map_jobs.values()]
-    solved = run("Solve the MILP", lambda: optimise(system), after=before)
+    plant, inputs, system = ready.plant, ready.inputs, ready.system
+    solved = run("Solve the MILP", lambda: optimise(system), after=ready.jobs)
     checked = run("Audit the plan", lambda: audited(system, solved.result()), after=[solved])
     plan = checked.result()
     compared = run("Compare with the baseline", lambda: compare(system, plan, split=split), after=[checked])
@@ -91,39 +52,23 @@ def plan_night(
         "Check power against the twin",
         lambda: {
             name: with_power_check(plant, name, unit, inputs.frame, plan.schedule)
-            for name, unit in units.items()
+            for name, unit in ready.units.items()
         },
         after=[checked],
     ).result()
     decision = compared.result()
-    parts = [decision, *units.values(), conditions, *readings.values(), *([review] if review else [])]
-    warnings = [warning for part in parts for warning in part.warnings] + warnings  # type: ignore[attr-defined]
+    warnings = [*decision.warnings, *(text for unit in units.values() for text in unit.warnings)]
+    warnings += [*ready.warnings, *(review.warnings if review else ())]
     return Night(
         plant,
         at,
         inputs,
         decision,
         units,
-        readings,
-        conditions.demands,
-        conditions.prices.method,
-        origins,
+        ready.readings,
+        ready.conditions.demands,
+        ready.conditions.prices.method,
+        ready.origins,
         review,
         warnings=tuple(dict.fromkeys(warnings)),
     )
-
-
-def known_frame(readings: Mapping[str, Reading], index: pd.DatetimeIndex) -> pd.DataFrame:
-    """All signals on one grid, from the first known value to the end of the plan."""
-    frame = pd.DataFrame({name: reading.values for name, reading in readings.items()})
-    first = min([index[0], *frame.dropna(how="all").index[:1]])
-    return frame.reindex(pd.date_range(first, index[-1], freq=index.freq, name="time"))
-
-
-def _read(
-    plant: Plant, name: str, at: pd.Timestamp, index: pd.DatetimeIndex, archive: Archive | None
-) -> Reading:
-    run_times = [max(u.rules.min_up_h, u.rules.min_down_h) for u in plant.outline.units.values()]
-    is_state = name in plant.needs and plant.needs[name].is_state
-    start = index[0] - (timedelta(hours=max([24.0, *run_times]) + 24) if is_state else HISTORY)
-    return read_signal(plant, name, at, start, index[-1] + plant.schedule.step, archive)

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from hptwin.errors import HptwinError, InputError
-from hptwin.pipeline.planning import known_frame
+from hptwin.pipeline.preparation import known_frame
 from hptwin.plant.curves import CopCurves
 from hptwin.plant.inputs import Inputs, State
 from hptwin.plant.plant import Plant

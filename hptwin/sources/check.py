@@ -61,6 +61,13 @@ def check_sources(
     return findings
 
 
+def files_end(plant: Plant) -> pd.Timestamp | None:
+    """Where the first of the files that the demands and the spot price come from ends."""
+    names = [plant.signals[name].source for name in plant.signals if kind_of(plant, name).required]
+    files = [source for name in names if isinstance(source := plant.sources[name], FileSource)]
+    return min((load_files(file.path, file, plant.timezone).frame.index[-1] for file in files), default=None)
+
+
 def _extent(stamps: np.ndarray) -> str:
     if not len(stamps):
         return "no rows"

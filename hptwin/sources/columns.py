@@ -51,6 +51,8 @@ class Columns:
     mend: str = 'Give its unit, such as unit = "{unit}".'
     #: Whether a unit that only the source states must fit the values too.
     exacting: bool = False
+    #: A day's prices may all be near zero, so it takes this many to doubt their unit.
+    fewest_prices: int = 72
 
     def raw(self, column: str, *, sensed: bool = True) -> Intervals:
         if column not in self.table.frame:

@@ -11,7 +11,7 @@ from hptwin.plant.data.sources import PriceService, WeatherService
 from hptwin.plant.intervals import HOUR_US, Intervals, align
 from hptwin.plant.water import KWH_PER_M3_K
 from hptwin.sources.columns import Columns, Remarks, convert
-from hptwin.sources.kinds import Kind
+from hptwin.sources.kinds import RANGES, Kind
 from hptwin.sources.loading import ONLY, Context
 from hptwin.sources.screening import (
     Rules,
@@ -42,7 +42,7 @@ def feed_values(context: Context, kind: Kind, feed: Feed, columns: Columns) -> I
     elif feed.sensors:
         found = _level_from_sensors(kind, feed, columns)
     else:
-        found = from_column(kind, feed, names[0], columns, kind.currency, judge_unit=context.strict)
+        found = from_column(kind, feed, names[0], columns, judge_unit=context.strict)
     return screened(found, kind, names[0], columns)
 
 
@@ -61,7 +61,10 @@ def screened(
         found = found[~np.any([np.zeros(len(found), dtype=bool), *slips.values()], axis=0)]
     rules = _rules(found, kind)
     if keep_doubtful:
-        found, rejected = screen(found, replace(rules, spike=0, stuck_after=None), name)
+        possible = replace(rules, spike=0, stuck_after=None)
+        if kind.quantity in ("power", "price"):  # a scenario may go far beyond the plant or the market
+            possible = replace(possible, low=RANGES[kind.quantity].low, high=np.inf)
+        found, rejected = screen(found, possible, name)
         for cause, rows in screen(found, rules, name)[1].groupby("cause"):
             remarks.warnings.append(
                 f'{columns.place}: "{name}" is doubtful at {when(rows.index[0])}, because {cause}. '
@@ -91,9 +94,10 @@ def _rules(found: Intervals, kind: Kind) -> Rules:
 
 
 def from_column(
-    kind: Kind, feed: Feed, column: str, columns: Columns, currency: str, *, judge_unit: bool = True
+    kind: Kind, feed: Feed, column: str, columns: Columns, *, judge_unit: bool = True
 ) -> Intervals:
-    """A column in hptwin's units. A price must be in `currency`."""
+    """A column in hptwin's units."""
+    currency = kind.currency
     quantities = ("energy",) if feed.cumulative else unit_quantities(kind.quantity)
     unit = columns.unit(column, feed.unit, *quantities)
     if unit and not unit.is_in(currency):
@@ -126,7 +130,15 @@ def from_column(
             f'{columns.place}: "{column}" has one reading in {hours:g} h, so the peaks of a day are unknown.'
         )
     guess = (
-        likely_unit(found.value, kind.quantity, kind.scale, outdoors=kind.outdoors) if judge_unit else None
+        likely_unit(
+            found.value,
+            kind.quantity,
+            kind.scale,
+            outdoors=kind.outdoors,
+            fewest_prices=columns.fewest_prices,
+        )
+        if judge_unit
+        else None
     )
     columns.check_unit(column, found.value, unit, kind.quantity, guess, given=bool(feed.unit))
     return found

@@ -66,28 +66,30 @@ class GivenFile:
     def find(self, name: str) -> str:
         return find_column(self.frame, name, self.where)
 
-    def first_of(self, names: Sequence[str]) -> str | None:
+    def first_of(self, names: Sequence[str | None]) -> str | None:
         """The first of `names` that the file has, as the file spells it."""
-        found = (matches(map(str, self.frame.columns), name) for name in names)
+        found = (matches(map(str, self.frame.columns), name) for name in names if name)
         return next((options[0] for options in found if len(options) == 1), None)
 
-    def power_kw(self, column: str, scale_kw: float = 0.0, unit: str | None = None) -> pd.Series:
-        """`scale_kw` is the plant's size, if known. An energy is that of its row."""
-        return self._checked(column, Kind("heat_demand", Signal(source="", unit=unit), "power", scale_kw))
+    def power_kw(self, column: str, unit: str | None = None) -> pd.Series:
+        """An energy is that of its row."""
+        return self.checked(column, Kind("heat_demand", Signal(source="", unit=unit), "power"))
 
     def price_per_mwh(self, column: str, currency: str) -> pd.Series:
         kind = Kind("spot_price", Signal(source=""), "price", USUAL_PRICE, currency=currency)
-        return self._checked(column, kind, currency)
+        return self.checked(column, kind)
 
     def temperature_c(self, column: str, *, outdoors: bool) -> pd.Series:
         name = "air_temperature" if outdoors else column
-        return self._checked(column, Kind(name, Signal(source=""), "temperature"))
+        return self.checked(column, Kind(name, Signal(source=""), "temperature"))
 
-    def _checked(self, column: str, kind: Kind, currency: str = "") -> pd.Series:
+    def checked(self, column: str, kind: Kind) -> pd.Series:
         """Impossible values become NaN. Doubtful ones stay, with a warning: a scenario may be meant so."""
         table = Table(self.frame[[column]], units={column: self.table.units.get(column) or f"name:{column}"})
-        columns = Columns(table, Layout(), None, self.where, remarks := Remarks(), mend=_NAME_ITS_UNIT)
-        found = from_column(kind, kind.signal, column, columns, currency)
+        columns = Columns(
+            table, Layout(), None, self.where, remarks := Remarks(), mend=_NAME_ITS_UNIT, fewest_prices=20
+        )
+        found = from_column(kind, kind.signal, column, columns)
         found = screened(found, kind, column, columns, keep_doubtful=True)
         self.warnings += [*remarks.warnings, *explain_rejections(gather(remarks.rejected), self.where)]
         return pd.Series(found.value, utc_index(found.start), name=column).reindex(self.frame.index)

@@ -114,8 +114,9 @@ class Kind:
         return replace(rules, stuck_after=self.signal.stuck_after, **changes)  # type: ignore[arg-type]
 
 
-def kind_of(plant: Plant, name: str) -> Kind:
-    if name not in plant.signals:
+def kind_of(plant: Plant, name: str, signal: Signal | None = None) -> Kind:
+    """`signal` stands in for the plant file's own, which then need not exist."""
+    if signal is None and name not in plant.signals:
         raise InputError(
             f"signals.{name}: is missing. Add it under [signals]. {suggest(name, plant.signals)}"
         )
@@ -124,4 +125,4 @@ def kind_of(plant: Plant, name: str) -> Kind:
     quantity = quantity_of(name, need.role if need else None)
     scale = USUAL_PRICE if name == "spot_price" else plant.size_kw(name)
     currency = plant.market.currency if name == "spot_price" else currency_code(plant.currency)
-    return Kind(name, plant.signals[name], quantity, scale, store, currency, need)
+    return Kind(name, signal or plant.signals[name], quantity, scale, store, currency, need)

@@ -120,7 +120,9 @@ def frozen_lately(found: Intervals, where: str) -> list[str]:
     ]
 
 
-def likely_unit(values: np.ndarray, quantity: str, scale: float, *, outdoors: bool = False) -> str | None:
+def likely_unit(
+    values: np.ndarray, quantity: str, scale: float, *, outdoors: bool = False, fewest_prices: int = 72
+) -> str | None:
     """The unit that values seem to be in, if not hptwin's. `scale` is a plant's kW, or a usual price."""
     values = values[values != 0]
     if len(values) < 3:
@@ -129,7 +131,7 @@ def likely_unit(values: np.ndarray, quantity: str, scale: float, *, outdoors: bo
     is_whole = bool((values % 1 == 0).all())
     signs = {
         "power": {"MW": top < scale / 500, "W": 0 < 50 * scale < typical < 2000 * scale},
-        "price": {"per kWh": len(values) >= 72 and top < scale / 50},
+        "price": {"per kWh": len(values) >= fewest_prices and top < scale / 50},
         "temperature": {
             "0.1 °C": is_whole
             and (125 <= top < 600 and values.min() < 200 if outdoors else 480 <= typical < 2000),

@@ -1,0 +1,111 @@
+"""A night's stages up to the solve: from the sources to the system that is planned for."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from hptwin.cleaning.bookings import with_cleaning_outages
+from hptwin.errors import InputError
+from hptwin.pipeline.calibration import calibrate
+from hptwin.pipeline.conditions import Conditions, forecast_conditions, missing_signals
+from hptwin.pipeline.performance import map_unit
+from hptwin.pipeline.plausible import clock_warnings, size_warnings
+from hptwin.pipeline.stages import Job, Runner, directly
+from hptwin.pipeline.starting import starting_state
+from hptwin.plant.grid import plan_grid
+from hptwin.plant.inputs import Inputs, State
+from hptwin.plant.plant import Plant
+from hptwin.plant.system import System
+from hptwin.results.night import UnitResult
+from hptwin.sources.signals import Archive, Reading, read_signal
+
+#: A little over a year, so that a forecast has seen the season once.
+HISTORY = timedelta(days=400)
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    #: With its booked cleanings as outages.
+    plant: Plant
+    readings: dict[str, Reading]
+    conditions: Conditions
+    units: dict[str, UnitResult]
+    inputs: Inputs
+    system: System
+    origins: dict[str, str]
+    #: All about the inputs, beside the units' own.
+    warnings: list[str]
+    #: The stages that the solve comes after.
+    jobs: list[Job[Any]]
+
+
+def prepare_night(
+    plant: Plant,
+    at: pd.Timestamp,
+    run: Runner = directly,
+    *,
+    settled: State | None = None,
+    calibrations: Mapping[str, dict[str, Any]] | None = None,
+    sensors: bool = True,
+    assumed: Collection[str] = (),
+    archive: Archive | None = None,
+) -> Prepared:
+    if faults := missing_signals(plant):
+        raise InputError("\n".join(faults))
+    plant = with_cleaning_outages(plant)
+    index = plan_grid(at, plant.schedule.horizon, plant.schedule.step)
+    step = pd.Timedelta(plant.schedule.step)
+    reading_jobs = {
+        name: run(f"Read {name}", partial(_read, plant, name, at, index, archive), reads=True)
+        for name in plant.signals
+        if name != "power_meter"
+    }
+    twin_jobs = {
+        name: run(
+            f"Calibrate {name}",
+            partial(calibrate, plant, name, at, (calibrations or {}).get(name), archive),
+            reads=True,
+        )
+        for name, unit in plant.mapped.items()
+        if not unit.is_given
+    }
+    readings = {name: job.result() for name, job in reading_jobs.items()}
+    conditions = forecast_conditions(
+        plant, known_frame(readings, index), index, run, [*reading_jobs.values()]
+    )
+    map_jobs = {}
+    for name in plant.mapped:
+        twin = twin_jobs.get(name)
+        work = partial(map_unit, plant, name, twin.result() if twin else None, conditions.frame)
+        map_jobs[name] = run(f"COP map {name}", work, after=[twin] if twin else [])
+    units = {name: job.result() for name, job in map_jobs.items()}
+    inputs = Inputs(conditions.frame, step, {name: unit.curves for name, unit in units.items()})
+    measured = readings if sensors else None
+    state, origins, warnings = starting_state(
+        plant, plant.system(inputs), at, measured, settled, assumed, archive
+    )
+    system = plant.system(inputs := replace(inputs, state=state))
+    warnings += [*size_warnings(system), *clock_warnings(plant, index[0])]
+    earlier = [*conditions.warnings, *(text for reading in readings.values() for text in reading.warnings)]
+    jobs = [*conditions.jobs, *map_jobs.values()]
+    return Prepared(plant, readings, conditions, units, inputs, system, origins, earlier + warnings, jobs)
+
+
+def known_frame(readings: Mapping[str, Reading], index: pd.DatetimeIndex) -> pd.DataFrame:
+    """All signals on one grid, from the first known value to the end of the plan."""
+    frame = pd.DataFrame({name: reading.values for name, reading in readings.items()})
+    first = min([index[0], *frame.dropna(how="all").index[:1]])
+    return frame.reindex(pd.date_range(first, index[-1], freq=index.freq, name="time"))
+
+
+def _read(
+    plant: Plant, name: str, at: pd.Timestamp, index: pd.DatetimeIndex, archive: Archive | None
+) -> Reading:
+    run_times = [max(u.rules.min_up_h, u.rules.min_down_h) for u in plant.outline.units.values()]
+    is_state = name in plant.needs and plant.needs[name].is_state
+    start = index[0] - (timedelta(hours=max([24.0, *run_times]) + 24) if is_state else HISTORY)
+    return read_signal(plant, name, at, start, index[-1] + plant.schedule.step, archive)
