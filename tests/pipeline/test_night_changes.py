@@ -31,7 +31,7 @@ def test_a_changed_plant_file_does_not_falsify_the_settlement(tmp_path):
     assert cooled.review.settlement == same.review.settlement
 
     real = after({"simulated": False})
-    assert (real.review, real.level_origins) == (None, {"tank": "start_level"})
+    assert (real.review, real.origins["tank"]) == (None, "start_level")
 
 
 def test_a_backfill_s_summary_is_no_night_to_reproduce(cli):
