@@ -32,7 +32,7 @@ def test_a_study_writes_its_results_and_a_plant_file(cli, study, tmp_path):
     page = (out / "report.html").read_text("utf-8")
     assert "Simulated demand" in page
     assert "<b>Campus" not in page
-    steps = pd.read_excel(out / "design.xlsx", "Operation")
+    steps = pd.read_excel(out / "design.xlsx", "Operation", engine="openpyxl")
     made = steps.filter(regex="_heat_kw$").sum(axis=1)
     assert made.to_numpy() == pytest.approx(steps.heat_demand_kw + steps.heat_loss_kw, abs=0.01)
     plant = load_plant(out)
@@ -57,7 +57,7 @@ def test_a_file_in_megawatts_needs_air_or_a_climate(cli, study, tmp_path):
     assert 'site.csv: has no column "air_c"' in refused.err
     study.write_text(study.read_text("utf-8") + "[demand.climate]\nmean_c = 9\n", "utf-8")
     assert "has no air temperature. It is simulated" in cli(*arguments).err
-    steps = pd.read_excel(tmp_path / "out" / "design.xlsx", "Operation")
+    steps = pd.read_excel(tmp_path / "out" / "design.xlsx", "Operation", engine="openpyxl")
     assert (set(steps.heat_demand_kw), set(steps.cool_demand_kw)) == ({1000}, {500})
 
 
@@ -69,7 +69,9 @@ def test_backfill_operates_the_plant_at_the_study_s_own_cost(cli, study, tmp_pat
     assert cli("design", "hub", study, "--out", tmp_path).code == 0
     run_backfill(load_plant(tmp_path), date(2025, 1, 5), date(2025, 1, 5), tmp_path / "replay")
     replay = json.loads((tmp_path / "replay" / "summary.json").read_text("utf-8"))
-    day = pd.read_excel(tmp_path / "design.xlsx", "Operation", index_col=0)["2025-01-05 22:00":][:24].sum()
+    day = pd.read_excel(tmp_path / "design.xlsx", "Operation", index_col=0, engine="openpyxl")[
+        "2025-01-05 22:00":
+    ][:24].sum()
     gas_kwh = -day.filter(regex="_gas_kw").sum()
     cost = (28.24 * gas_kwh + 145.06 * day.power_bought_kw - 64.42 * day.power_sold_kw) / 1000
     assert load_plant(tmp_path).heat_pumps
