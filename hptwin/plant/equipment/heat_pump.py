@@ -80,7 +80,11 @@ class HeatPump(Performance, Unit):
         """The twin takes `heat_kw` as the rated heat, so a signal there is kept as `max_kw`."""
         if not isinstance(data, dict) or not names_signal(signal := data.get("heat_kw")):
             return data
-        if "cop" not in data or "max_kw" in data:
+        if "max_kw" in data:
+            raise ValueError(
+                "heat_kw and max_kw are both limits here. Give heat_kw a number, or remove max_kw."
+            )
+        if "cop" not in data:
             raise ValueError(f'heat_kw is its rated heat here. Give a number, and max_kw = "{signal}".')
         return data | {"heat_kw": None, "max_kw": signal}
 

@@ -42,13 +42,13 @@ class Ladder:
 class Policy(Protocol):
     #: See `Chooser.choose`.
     gap: float | None
+    #: Where costs bend: by converter its load, and by shift's column its share of the load.
+    loads: dict[str, float]
+    shifts: dict[str, float]
 
     def enter(self, controls: "Controls") -> None: ...
 
-    def kink(self, machine: Machine) -> float | None:
-        """A load at which the machine's cost bends."""
-
-    def running(self, machine: Machine, loads: Floats, table: Floats) -> tuple[Floats, float]:
+    def running(self, machine: Machine, table: Floats) -> tuple[Floats, float]:
         """The cost of each row of `Machine.table`, and that of being off."""
 
     def trading(self, trade: Trade) -> Ladder: ...
@@ -155,7 +155,7 @@ class Controls:
         # At no load a unit stays on only where that saves it a start, or keeps its run time.
         held = machine.must_run or (machine.was_on and machine.rules.binds)
         on = (off < 0.5 and (held or not idle)) if machine.switched else not idle
-        if machine.must_run and not on:
+        if not on and (machine.must_run or machine.rules.must_run[self.step] and machine.sizes[self.step]):
             self.broken[machine.name] = None
         row.update(
             zip([machine.converter.on_column or "", *machine.columns], [on, *values[1:] * on], strict=True)
@@ -163,8 +163,11 @@ class Controls:
         machine.leave(on, float(values[0] * on))
 
     def _machine(self, machine: Machine, policy: Policy) -> tuple[Choice, Floats]:
-        (table, places), ports = machine.table(policy.kink(machine)), machine.converter.ports
-        costs, off = policy.running(machine, table[:, 0], table)
+        (table, places), ports = (
+            machine.table(policy.loads.get(machine.name), policy.shifts),
+            machine.converter.ports,
+        )
+        costs, off = policy.running(machine, table)
         penalties = np.zeros(len(table) + machine.switched)
         if machine.switched:
             table, costs = np.vstack([np.zeros(table.shape[1]), table]), np.append(off, costs)
@@ -219,7 +222,7 @@ def operate(system: System, policy: Policy, steps: int | None = None) -> Plan:
     schedule = system.schedule({name: [row[name] for row in rows] for name in system.columns})
     short = any(schedule[bus.unmet_column].any() for bus in system.buses.values() if bus.unmet_column)
     warnings = tuple(
-        f"{name} had to stop against its run time, ramp or must-run, as its output had nowhere to go."
+        f"{name} had to be off against its run time, ramp or must-run, as no other choice was left."
         for name in controls.broken
     )
     return Plan(

@@ -86,25 +86,18 @@ class Intent:
             self.aim[name] = controls.levels[name]
         self.intend()
 
-    def kink(self, machine: Machine) -> float | None:
-        return self.loads.get(machine.name)
-
-    def running(self, machine: Machine, loads: Floats, table: Floats) -> tuple[Floats, float]:
-        name, step = machine.name, machine.step
+    def running(self, machine: Machine, table: Floats) -> tuple[Floats, float]:
+        name, step, loads = machine.name, machine.step, table[:, 0]
         merit = self.merit[name][step] / self._dearest[step] + _TIE * self._order[name]
         meant = name in self.loads or machine.must_run
         intended = min(max(self.loads.get(name, 0.0), machine.low), machine.high) * meant
         costs = self._leaving[name] * np.abs(loads - intended) + merit * loads
         for shift in machine.converter.shifts:
-            costs = costs + self._shifting(machine, shift.column, loads, table)
+            kw = table[:, 1 + machine.columns.index(shift.column)]
+            costs = costs + UNIT * np.abs(kw - self.shifts.get(shift.column, 0.0) * loads)
         if not meant:
             return costs + _TIE * machine.high, 0.0
         return costs, self._leaving[name] * intended + STOP * machine.low + _TIE * machine.high
-
-    def _shifting(self, machine: Machine, column: str, loads: Floats, table: Floats) -> Floats:
-        """Only its two ends are points, so a shift is drawn to the one that is nearer the intent."""
-        kw = table[:, 1 + machine.columns.index(column)]
-        return UNIT * np.abs(kw - self.shifts.get(column, 0.0) * loads)
 
     def trading(self, trade: Trade) -> Ladder:
         if trade.balances:

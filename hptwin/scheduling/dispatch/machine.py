@@ -1,5 +1,7 @@
 """A converter from step to step: what its run times, starts and ramp allow it now."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import product
 
@@ -51,10 +53,17 @@ class Machine:
     def starts_left(self) -> float:
         return min((self.left[day.key] for day in current(self.rules.starts, self.step)), default=np.inf)
 
+    @property
+    def rest_h(self) -> float:
+        """How long it would have to stay off if it stopped now."""
+        days = current(self.rules.starts, self.step) if self.starts_left < 1 else []
+        return max([self.rules.min_down_h, *((day.steps.stop - self.step) * self.hours for day in days)])
+
     def enter(self, step: int) -> None:
         before, rules = self.before, self.rules
         self.step, self.low, self.high = step, self._points[step, 0, 0], self.sizes[step]
-        self.must_run = bool(rules.must_run[step]) or self.owed_h > 1e-9
+        resting = max(1, math.ceil(self.rest_h / self.hours - 1e-9) * self.was_on)
+        self.must_run = bool(rules.must_run[step : step + resting].any()) or self.owed_h > 1e-9
         if not self.was_on and (self.starts_left < 1 or (before and before.hours < rules.min_down_h - 1e-9)):
             self.high = 0.0
         if before and before.output_kw is not None and rules.ramp_kw_per_h is not None:
@@ -66,10 +75,11 @@ class Machine:
         if self.high == 0:
             self.low, self.must_run = 0.0, False
 
-    def table(self, kink: float | None) -> tuple[Floats, np.ndarray | None]:
+    def table(self, kink: float | None, shifted: Mapping[str, float]) -> tuple[Floats, np.ndarray | None]:
         """The points that are open to it, as rows of its load and `columns`, and their places on its curve.
 
-        There is a point at `kink`, and one for each end of each shift.
+        There is a point at the load `kink`. Each shift has one at each end, and one at its share of the load
+        in `shifted`.
         """
         points = self._points[self.step]
         known = points[:, 0]
@@ -82,15 +92,20 @@ class Machine:
             weight = (loads - known[upper - 1]) / np.where(width > 0, width, np.inf)
             points = points[upper - 1] + weight[:, None] * (points[upper] - points[upper - 1])
         shifts, ports = self.converter.shifts, 1 + len(self.converter.ports)
-        places = np.tile(np.arange(len(loads)), 2 ** len(shifts)) if len(known) > 2 else None
-        if not shifts:
-            return points, places
-        effects = [
-            [0.0, *({s.column: 1.0, **s.effects}.get(name, 0.0) for name in self.columns)] for s in shifts
-        ]
-        base = np.pad(points[:, :ports], ((0, 0), (0, 1 + len(self.columns) - ports)))
-        ends = product(*((ports + 2 * number, ports + 2 * number + 1) for number in range(len(shifts))))
-        return np.vstack([base + points[:, list(end)] @ effects for end in ends]), places
+        table = points
+        if shifts:
+            options = []
+            for number, shift in enumerate(shifts):
+                low, high = points[:, ports + 2 * number], points[:, ports + 2 * number + 1]
+                meant = [(shifted[shift.column] * loads).clip(low, high)] if shift.column in shifted else []
+                effects = [
+                    0.0,
+                    *({shift.column: 1.0, **shift.effects}.get(name, 0.0) for name in self.columns),
+                ]
+                options.append([np.outer(kw, effects) for kw in (low, *meant, high)])
+            base = np.pad(points[:, :ports], ((0, 0), (0, 1 + len(self.columns) - ports)))
+            table = np.vstack([base + sum(moves) for moves in product(*options)])
+        return table, np.arange(len(table)) % len(loads) if len(known) > 2 else None
 
     def leave(self, on: bool, load: float) -> None:
         # A unit with no known past has been off for long enough.

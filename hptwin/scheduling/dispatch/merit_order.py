@@ -1,6 +1,6 @@
 """The rule "merit-order": what a good operator does with no plan. docs/nightly.md states it.
 
-It knows no later price. It uses the demand forecast only to keep run times and to cover a peak.
+It knows no later price. It uses the demand forecast only to keep run times and targets, and to cover a peak.
 """
 
 import math
@@ -16,17 +16,19 @@ from hptwin.scheduling.dispatch.machine import Machine, current
 from hptwin.scheduling.merit import idle_loss, market_of, running_cost
 
 #: When it weighs a start or a stop, the operator takes the present prices and demand to last this long.
-LASTS_HOURS = 4.0
+LASTS_HOURS = 3.0
 #: What is usual is the mean of this long before.
 MEMORY_HOURS = 24.0
 #: The time constant with which a store is brought back to its usual level.
-REFILL_HOURS = 6.0
+REFILL_HOURS = 12.0
 #: The least time over which a store is brought up to a target.
 LEAD_HOURS = 24.0
 #: Beside units that ramp, a store gives no more than it could keep up for this long.
 HANDOVER_HOURS = 2.0
 #: A store makes way for, or takes the place of, output that costs this share more or less than the usual.
-MARGIN = 0.02
+MARGIN = 0.05
+#: Above its usual level a store's content is worth less and less, and this share less when it is full.
+FULL_DISCOUNT = 0.3
 #: The cost of a start or stop that the run times would make it regret. It is far above any gain.
 _VETO = 100.0
 
@@ -36,13 +38,18 @@ class MeritOrder:
 
     def __init__(self, system: System) -> None:
         self.system, self.controls = system, Controls(system)
+        self.loads, self.shifts = dict[str, float](), dict[str, float]()
         demands = {name: bus.demand_kw for name, bus in system.thermal.items()}
         usual = {name: self._usual(kw) for name, kw in demands.items()}
         self._markets = {name: market_of(system, name, demands) for name in demands}
         steady = {name: market_of(system, name, usual) for name in demands}
         #: By bus, the cost now of the last unit that the usual demand needs.
         self._margin = {name: market.prices() for name, market in steady.items()}
-        self._drawn = {name: market.demand_kw.clip(0) for name, market in steady.items()}
+        #: By store, the most that the demand can have drawn from it by each step's end.
+        self._drawn_kwh = {
+            name: self._markets[store.bus].demand_kw.clip(0, store.discharge_kw).cumsum() * system.hours
+            for name, store in system.stores.items()
+        }
         costs = [np.abs(market.offer.per_mwh).max(axis=1) for market in steady.values()]
         self._dearest = np.max([np.ones(system.steps), *costs], axis=0)
         self._spare = {name: system.reach_kw(name)[1] - system.owed_kw(name)[0] for name in demands}
@@ -64,16 +71,15 @@ class MeritOrder:
 
     def _worth_of_quota(self, trade: Trade) -> Floats:
         """What makes its best use a little dearer than the usual margin, so that it only serves peaks."""
+        system = self.system
         dearer = {bus: margin + MARGIN * np.abs(margin) for bus, margin in self._margin.items()}
         gains = [dearer[trade.bus] - trade.buy] if trade.bus in dearer else []
-        for each, port in self.system.ports_on(trade.bus) if trade.balances else ():
-            burnt = sum(p.kw[:, -1] for p in each.ports if self.system.buses[p.bus].carrier == "fuel")
-            others = [
-                self.system.meters[p.bus].buy - trade.buy
-                for p in each.ports
-                if p.bus != port.bus and not port.kw.any() and self.system.buses[p.bus].carrier == "fuel"
-            ]
-            gains += others or [-running_cost(self.system, each, dearer)[:, -1] / np.maximum(burnt, 1e-9)]
+        for each, port in system.ports_on(trade.bus) if trade.balances else ():
+            if port.kw.any():
+                gains.append(-running_cost(system, each, dearer)[:, -1] / np.maximum(port.kw[:, -1], 1e-9))
+            else:  # co-fired, it saves the unit's own fuel
+                own = next(p for p in each.ports if system.buses[p.bus].carrier == "fuel")
+                gains.append(system.meters[own.bus].buy - trade.buy)
         return np.max([np.zeros(self.system.steps), *gains], axis=0)
 
     def _targets_of(self, store: Store) -> tuple[np.ndarray, ...]:
@@ -85,16 +91,13 @@ class MeritOrder:
     def enter(self, controls: Controls) -> None:
         self.controls = controls
 
-    def kink(self, machine: Machine) -> None:
-        return None
-
     def share(self, stores: list[Store], levels: Floats) -> Floats:
         return levels
 
-    def running(self, machine: Machine, loads: Floats, table: Floats) -> tuple[Floats, float]:
+    def running(self, machine: Machine, table: Floats) -> tuple[Floats, float]:
         rules, step, bus = machine.rules, machine.step, machine.converter.ports[0].bus
         dearest = self._dearest[step]
-        costs = (rules.cost_per_mwh[step] / dearest + 1e-6) * loads
+        costs = (rules.cost_per_mwh[step] / dearest + 1e-6) * table[:, 0]
         if not machine.switched:
             return costs, 0.0
         start, veto = 1000 * rules.start_cost[step] / dearest, _VETO * max(machine.low, 0.01 * machine.high)
@@ -112,11 +115,7 @@ class MeritOrder:
 
     def _would_be_missed(self, machine: Machine) -> bool:
         """Whether demand would go unmet before it may start again."""
-        rest_h, step, bus = machine.rules.min_down_h, machine.step, machine.converter.ports[0].bus
-        if machine.starts_left < 1:
-            rest_h = max(
-                rest_h, (current(machine.rules.starts, step)[0].steps.stop - step) * self.system.hours
-            )
+        rest_h, step, bus = machine.rest_h, machine.step, machine.converter.ports[0].bus
         if rest_h <= self.system.hours:
             return False
         short = self._ahead(machine.sizes - self._spare[bus], rest_h).clip(0)
@@ -180,6 +179,8 @@ class MeritOrder:
         step, level = self.controls.step, self.controls.levels[store.name]
         given = store.value_per_mwh
         worth = max(0.0, (self._margin[store.bus] if given is None else given)[step]) / self._dearest[step]
+        if given is None and (room := store.capacity_kwh - store.usual_kwh[step]) > 0:
+            worth *= 1 - FULL_DISCOUNT * max(0.0, level - store.usual_kwh[step]) / room
         band, held = self._band(store.bus), store.kept * level
         aim = level + min(1.0, self.system.hours / REFILL_HOURS) * (store.usual_kwh[step] - level)
         floor, ceiling = self._limits(store, aim)
@@ -205,10 +206,6 @@ class MeritOrder:
             lead_h = np.maximum(LEAD_HOURS, 2 * low[due] / max(min(store.charge_kw[step], spare[step]), 1e-6))
             paced = level + (low[due] - level) * hours / (after_h + hours)
             floor = max(floor, np.minimum(paced, low[due] * (1 - after_h / lead_h)).max())
-            drawn_kw = min(
-                store.discharge_kw[step],
-                self._drawn[store.bus][step],
-                self._markets[store.bus].demand_kw[step],
-            )
-            ceiling = min(ceiling, (high[due] + after_h * max(0.0, drawn_kw)).min())
+            drawn = self._drawn_kwh[store.name]
+            ceiling = min(ceiling, (high[due] + drawn[steps[due]] - drawn[step]).min())
         return floor, max(floor, ceiling)
