@@ -10,4 +10,4 @@ from hptwin.scheduling.plan import Plan
 def baseline(system: System, steps: int | None = None) -> Plan:
     """By the rule that `schedule.baseline` names, for the first `steps` or for all."""
     merit = system.settings.baseline == "merit-order"
-    return operate(system, MeritOrder(system) if merit else HeatPumpsFirst(system, steps), steps)
+    return operate(MeritOrder(system) if merit else HeatPumpsFirst(system, steps), steps)

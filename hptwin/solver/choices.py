@@ -35,6 +35,8 @@ class Choice:
 class Chooser:
     def __init__(self) -> None:
         self.highs = highspy.Highs()
+        #: The weights that the last search began from, with units partly on.
+        self.relaxed: list[Floats] = []
         for option, value in (
             ("output_flag", False),
             ("threads", 1),
@@ -62,7 +64,7 @@ class Chooser:
         self._load(
             choices, edges, np.concatenate([choice.costs for choice in choices]) + penalties, lower, upper
         )
-        best, least, unavoidable = None, np.inf, None
+        best, least, unavoidable = None, np.inf, 0.0
         stack = [(np.ones(edges[-1]), -np.inf)]
         for node in range(_MOST_NODES):
             stack = [(allowed, bound) for allowed, bound in stack if bound < least - (gap or 0.0) - _TINY]
@@ -72,7 +74,8 @@ class Chooser:
             if (found := self._solve(allowed if node else None)) is None or found[1] >= least:
                 continue
             weights, cost = found
-            unavoidable = penalties @ weights if unavoidable is None else unavoidable
+            if not node:
+                unavoidable, self.relaxed = float(penalties @ weights), [weights[span] for span in spans]
             if closings := _branches(choices, spans, rings, weights, up_first=gap is None):
                 stack += [(_without(allowed, span, closed), cost) for span, closed in reversed(closings)]
                 continue

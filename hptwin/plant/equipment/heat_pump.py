@@ -81,9 +81,7 @@ class HeatPump(Performance, Unit):
         if not isinstance(data, dict) or not names_signal(signal := data.get("heat_kw")):
             return data
         if "max_kw" in data:
-            raise ValueError(
-                "heat_kw and max_kw are both limits here. Give heat_kw a number, or remove max_kw."
-            )
+            raise ValueError("heat_kw and max_kw would both be limits. Give heat_kw a number.")
         if "cop" not in data:
             raise ValueError(f'heat_kw is its rated heat here. Give a number, and max_kw = "{signal}".')
         return data | {"heat_kw": None, "max_kw": signal}

@@ -3,9 +3,8 @@
 A policy's costs are per kW, in units that keep any real difference of cost below about 2.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -19,6 +18,8 @@ from hptwin.solver.choices import Choice, Chooser
 
 #: What gives way, in rising order: a store's floor, demand, and a unit's own run time.
 FLOOR, UNMET, TRIP = 1e4, 1e5, 1e6
+#: By machine, trade, store or column of what is missed: its choice, and what each point of that stands for.
+Offers = dict[object, tuple[Choice, Floats]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,25 +40,37 @@ class Ladder:
         return np.array(points), np.array(costs), np.subtract(penalties, min(penalties))
 
 
-class Policy(Protocol):
+class Policy:
     #: See `Chooser.choose`.
-    gap: float | None
-    #: Where costs bend: by converter its load, and by shift's column its share of the load.
-    loads: dict[str, float]
-    shifts: dict[str, float]
+    gap: float | None = None
 
-    def enter(self, controls: "Controls") -> None: ...
+    def __init__(self, system: System) -> None:
+        self.system, self.controls = system, Controls(system)
+        #: Where its costs bend: by converter the load, and by shift's column the share of the load.
+        self.loads: dict[str, float] = {}
+        self.shifts: dict[str, float] = {}
+
+    def enter(self) -> None:
+        """Get ready for the step that `controls` is in."""
 
     def running(self, machine: Machine, table: Floats) -> tuple[Floats, float]:
         """The cost of each row of `Machine.table`, and that of being off."""
+        raise NotImplementedError
 
-    def trading(self, trade: Trade) -> Ladder: ...
+    def trading(self, trade: Trade) -> Ladder:
+        raise NotImplementedError
 
     def storing(self, store: Store) -> Ladder:
         """By the level at the step's end."""
+        raise NotImplementedError
+
+    def revise(self, needed: Mapping[str, float], chosen: Mapping[str, float]) -> bool:
+        """Whether to choose again, on seeing each machine's load without minimum loads and with them."""
+        return False
 
     def share(self, stores: list[Store], levels: Floats) -> Floats:
         """The levels of one bus's stores, with the same net charge in all."""
+        return levels
 
 
 class Controls:
@@ -105,48 +118,66 @@ class Controls:
 
     def run(self, step: int, policy: Policy) -> dict[str, float]:
         """Take one step, and return its row of the schedule."""
-        system, scale, peak = self.system, self.system.scale_kw, self.system.grid.peak
-        if peak:
-            same = peak.periods[step] == peak.periods[self.step]
-            self.peak_kw = max(peak.paid_kw, self.peak_kw * same)
+        if peak := self.system.grid.peak:
+            self.peak_kw = max(peak.paid_kw, self.peak_kw * (peak.periods[step] == peak.periods[self.step]))
         self.step = step
         for machine in self.machines.values():
             machine.enter(step)
-        policy.enter(self)
-        machines = [machine for machine in self.machines.values() if machine.high]
-        trades = [trade for trade in system.trades if trade.bus in self._row]
-        offers = [self._machine(machine, policy) for machine in machines]
-        offers += [self._trade(trade, policy) for trade in trades]
-        offers += [self._store(store, policy) for store in system.stores.values()]
-        missed = self._missed()
-        offers += missed.values()
+        policy.enter()
+        offers, weights = self._choose(policy)
+        needed, chosen = (
+            {
+                key.name: float(mix @ offers[key][1][:, 0])
+                for key, mix in zip(offers, each, strict=True)
+                if isinstance(key, Machine)
+            }
+            for each in (self._chooser.relaxed, weights)
+        )
+        if policy.revise(needed, chosen):
+            offers, weights = self._choose(policy)
+        return self._record(policy, offers, dict(zip(offers, weights, strict=True)))
+
+    def _choose(self, policy: Policy) -> tuple[Offers, list[Floats]]:
+        system, step = self.system, self.step
+        offers: Offers = {each: self._machine(each, policy) for each in self.machines.values() if each.high}
+        places = {key.name: place for place, key in enumerate(offers) if isinstance(key, Machine)}
+        offers |= {trade: self._trade(trade, policy) for trade in system.trades if trade.bus in self._row}
+        offers |= {store: self._store(store, policy) for store in system.stores.values()}
+        offers |= self._missed()
         demands = [system.buses[name].demand_kw[step] for name in self._buses]
         shares = [
             (p.share[step], system.buses[p.bus].demand_kw[step]) for p in self._shares if p.share is not None
         ]
-        lower = np.array([*demands, *[-np.inf] * len(shares)]) / scale
-        upper = np.array([*demands, *(share * kw if share < 1 else np.inf for share, kw in shares)]) / scale
-        places = {machine.name: place for place, machine in enumerate(machines)}
+        lower = np.array([*demands, *[-np.inf] * len(shares)]) / system.scale_kw
+        upper = (
+            np.array([*demands, *(part * kw if part < 1 else np.inf for part, kw in shares)])
+            / system.scale_kw
+        )
         rings = [[places[name] for name in ring] for ring in system.rings if set(ring) <= set(places)]
-        weights = self._chooser.choose([choice for choice, _ in offers], lower, upper, rings, policy.gap)
-        found = iter([(mix @ points, mix[0]) for mix, (_, points) in zip(weights, offers, strict=True)])
+        return offers, self._chooser.choose(
+            [choice for choice, _ in offers.values()], lower, upper, rings, policy.gap
+        )
 
-        row = dict.fromkeys(system.columns, 0.0)
-        ran = {machine.name: next(found) for machine in machines}
-        for name, machine in self.machines.items():
-            self._close(machine, *ran.get(name, (np.zeros(1 + len(machine.columns)), 1.0)), row)
-        for trade in trades:
-            kw = float(next(found)[0])
-            row[trade.column or ""] = trade.sign * kw
-            for quota in current(trade.quotas, step):
-                self.left[quota.key] -= kw * system.hours
-        levels = {name: next(found)[0] for name in system.stores}
+    def _record(self, policy: Policy, offers: Offers, weights: Mapping[object, Floats]) -> dict[str, float]:
+        system, row = self.system, dict.fromkeys(self.system.columns, 0.0)
+        found = {key: weights[key] @ points for key, (_, points) in offers.items()}
+        for machine in self.machines.values():
+            if machine in found:
+                self._close(machine, found[machine], weights[machine][0], row)
+            else:
+                self._close(machine, np.zeros(1 + len(machine.columns)), 1.0, row)
+        for key, value in found.items():
+            if isinstance(key, Trade):
+                row[key.column or ""] = key.sign * float(value)
+                for quota in current(key.quotas, self.step):
+                    self.left[quota.key] -= float(value) * system.hours
+            elif isinstance(key, str):
+                row[key] = float(value) * (float(value) > 2e-7 * system.scale_kw)
         for stores in filter(None, map(system.stores_on, self._buses)):
-            shared = policy.share(stores, np.array([levels[store.name] for store in stores]))
-            for store, level in zip(stores, shared, strict=True):
+            for store, level in zip(
+                stores, policy.share(stores, np.array([found[each] for each in stores])), strict=True
+            ):
                 row[store.column] = self.levels[store.name] = min(max(level, 0.0), store.capacity_kwh)
-        for column in missed:
-            row[column] = kw if (kw := float(next(found)[0])) > 2e-7 * scale else 0.0
         self.peak_kw = max(self.peak_kw, row[str(system.grid.column)])
         return row
 
@@ -203,8 +234,8 @@ class Controls:
         flows = (self.level_at(store, 0.0) - levels)[:, None] / hours * self._row[store.bus]
         return Choice(flows, costs / kwh, penalties / kwh), levels
 
-    def _missed(self) -> dict[str, tuple[Choice, Floats]]:
-        found = {}
+    def _missed(self) -> Offers:
+        found: Offers = {}
         for name, (owed, forced) in self._owed.items():
             bus = self.system.buses[name]
             for column, most, sign in ((bus.unmet_column, owed, 1), (bus.surplus_column, forced, -1)):
@@ -215,9 +246,9 @@ class Controls:
         return found
 
 
-def operate(system: System, policy: Policy, steps: int | None = None) -> Plan:
+def operate(policy: Policy, steps: int | None = None) -> Plan:
     """The first `steps`, or all."""
-    controls = Controls(system)
+    system, controls = policy.system, policy.controls
     rows = [controls.run(step, policy) for step in range(steps or system.steps)]
     schedule = system.schedule({name: [row[name] for row in rows] for name in system.columns})
     short = any(schedule[bus.unmet_column].any() for bus in system.buses.values() if bus.unmet_column)

@@ -1,5 +1,7 @@
 """The rule "heat-pumps-first": they run at any price, all at the same share of their capacity."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from hptwin.plant.elements import Store
@@ -48,6 +50,21 @@ class HeatPumpsFirst(Intent):
         for bus, units in backups.items():
             self._keep_running(bus, units)
             self._absorb(bus, units)
+
+    def revise(self, needed: Mapping[str, float], chosen: Mapping[str, float]) -> bool:
+        """Units are turned up one by one, and stay there if the last one's minimum load overshoots."""
+        eased = {
+            name: load
+            for name, load in needed.items()
+            if name in self.system.units
+            and load > max(chosen[name], self.loads.get(name, 0.0)) + 1e-6
+            and chosen[name] > 0
+        }
+        self.loads |= {
+            name: load for name, load in chosen.items() if eased and load > self.loads.get(name, 0.0) + 1e-6
+        }
+        self.loads |= eased
+        return bool(eased)
 
     def _flow(self, machine: Machine, bus: str) -> float:
         converter, step = machine.converter, machine.step

@@ -7,7 +7,7 @@ from hptwin.plant.curves import Floats
 from hptwin.plant.elements import Store, Trade
 from hptwin.plant.system import System
 from hptwin.scheduling.accounts import columns_of
-from hptwin.scheduling.dispatch.controls import FLOOR, Controls, Ladder, operate
+from hptwin.scheduling.dispatch.controls import FLOOR, Ladder, Policy, operate
 from hptwin.scheduling.dispatch.machine import Machine
 from hptwin.scheduling.merit import running_cost
 from hptwin.scheduling.plan import Plan
@@ -18,17 +18,11 @@ STORE, PIPE, NEW_PEAK, TRADE, UNIT, STOP = 3.0, 10.0, 200.0, 500.0, 1000.0, 3000
 _TIE = 1e-5
 
 
-class Intent:
-    """A subclass says in `intend` what each step should be."""
-
-    gap: float | None = None
+class Intent(Policy):
+    """A subclass says in `intend` what each step should be. A converter not in `loads` is meant to be off."""
 
     def __init__(self, system: System) -> None:
-        self.system, self.controls = system, Controls(system)
-        #: By converter, its load. One that is not listed is meant to be off.
-        self.loads: dict[str, float] = {}
-        #: By shift's column, its amount as a share of the load.
-        self.shifts: dict[str, float] = {}
+        super().__init__(system)
         self.bought: dict[Trade, float] = {}
         #: By store: units keep it at or above `floor`, and `aim` shares a flow among several.
         self.floor: dict[str, float] = {}
@@ -76,8 +70,8 @@ class Intent:
     def intend(self) -> None:
         raise NotImplementedError
 
-    def enter(self, controls: Controls) -> None:
-        self.controls, self.loads, self.shifts = controls, {}, {}
+    def enter(self) -> None:
+        controls, self.loads, self.shifts = self.controls, {}, {}
         self.bought = {
             trade: trade.high_kw[controls.step] for trade in self.system.trades if not trade.balances
         }
@@ -156,4 +150,4 @@ class _AsPlanned(Intent):
 
 def follow(planned: System, schedule: pd.DataFrame, actual: System, steps: int | None = None) -> Plan:
     """How the plant runs if it keeps to a schedule while demand, prices and supplies are as they came."""
-    return operate(actual, _AsPlanned(actual, schedule, planned), steps)
+    return operate(_AsPlanned(actual, schedule, planned), steps)

@@ -11,7 +11,7 @@ import pandas as pd
 from hptwin.plant.curves import Floats
 from hptwin.plant.elements import Store, Trade
 from hptwin.plant.system import System
-from hptwin.scheduling.dispatch.controls import FLOOR, Controls, Ladder
+from hptwin.scheduling.dispatch.controls import FLOOR, Ladder, Policy
 from hptwin.scheduling.dispatch.machine import Machine, current
 from hptwin.scheduling.merit import idle_loss, market_of, running_cost
 
@@ -33,12 +33,11 @@ FULL_DISCOUNT = 0.3
 _VETO = 100.0
 
 
-class MeritOrder:
-    gap: float | None = 1e-4
+class MeritOrder(Policy):
+    gap = 1e-4
 
     def __init__(self, system: System) -> None:
-        self.system, self.controls = system, Controls(system)
-        self.loads, self.shifts = dict[str, float](), dict[str, float]()
+        super().__init__(system)
         demands = {name: bus.demand_kw for name, bus in system.thermal.items()}
         usual = {name: self._usual(kw) for name, kw in demands.items()}
         self._markets = {name: market_of(system, name, demands) for name in demands}
@@ -87,12 +86,6 @@ class MeritOrder:
         end = [] if store.end_kwh is None else [store.end_kwh]
         found.append((np.full(len(end), self.system.steps - 1), np.array(end), np.array(end)))
         return tuple(np.concatenate(part) for part in zip(*found, strict=True))
-
-    def enter(self, controls: Controls) -> None:
-        self.controls = controls
-
-    def share(self, stores: list[Store], levels: Floats) -> Floats:
-        return levels
 
     def running(self, machine: Machine, table: Floats) -> tuple[Floats, float]:
         rules, step, bus = machine.rules, machine.step, machine.converter.ports[0].bus
