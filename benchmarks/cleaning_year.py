@@ -10,7 +10,7 @@ The cost is that of cleanings, their stops and fouling, at the prices that reall
 import tempfile
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -24,7 +24,8 @@ from hptwin.pipeline.cleaning import nightly_cleaning
 from hptwin.plant.grid import DAY
 from hptwin.plant.plant import Plant, load_plant
 from hptwin.store.runs import open_store
-from hptwin.twin.maps import cop_curves, rated_conditions
+from hptwin.twin.calibration import Conditions
+from hptwin.twin.maps import cop_curves
 from hptwin.twin.model import FOULING, Twin
 from hptwin.twin.sweep import hold, inputs_at
 from hptwin.twin.unit import calibrate_unit
@@ -51,7 +52,12 @@ cleaning.horizon = "89d"
 [heat_pumps.hp]
 heat_kw = 2000
 speed_reserve = 0.1
-rated = {{ source_in_c = 23, source_out_c = 18, sink_in_c = 53, sink_out_c = 68, cop = 4.4 }}
+rated.source_in_c = 23
+rated.source_out_c = 18
+rated.evaporation_c = 16
+rated.sink_in_c = 53
+rated.sink_out_c = 68
+rated.cop = 4.4
 log = {{ source = "log" }}
 cleaning = {{ cost = {cost}, duration = "8h" }}
 """
@@ -80,15 +86,16 @@ class Year:
     @cached_property
     def table(self) -> dict[str, np.ndarray]:
         """The log's columns, and the plant's power with its boiler, by level of fouling and hour of day."""
-        at, rows = rated_conditions(self.unit), []
+        at, rows = Conditions.rated(self.unit), []
         rated = calibrate_unit("hp", self.unit.model_copy(update={"log": None}), self.index[0])
         for level in LEVELS:
-            most = cop_curves(self.unit, rated, fouling_k_per_kw=level).curves.heat_kw[0, -1]
-            heat, source = np.minimum(self.demand, most), np.full(24, at.source_in_c)
-            out = hold(Twin.rated(self.unit).having({FOULING: level}), at, source, heat)
+            most = cop_curves(self.unit, replace(rated, fouling_k_per_kw=level)).curves.heat_kw[0, -1]
+            points = at.points(heat := np.minimum(self.demand, most))
+            out = hold(Twin.rated(self.unit).having({FOULING: level}), points)
             row = {
                 key.replace("_set", ""): v
-                for key, v in inputs_at(at, source, heat, out["cooling_kw"]).items()
+                for key, v in inputs_at(points, heat, out["cooling_kw"]).items()
+                if "_bar" not in key and key != "output_kw"
             }
             row |= {
                 key: out[key]

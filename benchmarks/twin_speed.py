@@ -87,15 +87,15 @@ def main() -> None:
     acceptance = read_log(plant, unit.acceptance_test).frame
     twin, _ = clean_twin(unit, acceptance)
     last = log.iloc[-1440:]
-    inputs = inputs_of(complete(last))
+    inputs = inputs_of(complete(last, unit))
     day = pd.DataFrame(
-        {v.name: inputs[v.name] for v in INPUTS[:-1]}, pd.Index(60.0 * np.arange(1440), name="time")
+        {v.name: inputs[v.name] for v in INPUTS[:5]}, pd.Index(60.0 * np.arange(1440), name="time")
     )
-    day["intermediate_set_bar"] = 0.0
+    day["intermediate_set_bar"] = day["discharge_set_bar"] = day["sink_out_set_c"] = 0.0
     day["evaporation_bar"] = last["evaporation_bar"].to_numpy()
 
     def fit(rows: pd.DataFrame) -> float:
-        return fit_fouling(twin, record(complete(rows), unit)).fouling_k_per_kw
+        return fit_fouling(twin, record(complete(rows, unit), unit)).fouling_k_per_kw
 
     def night(rows: pd.DataFrame) -> float | None:
         return calibrate_unit("hp1", unit, AT, log=rows, acceptance=acceptance).fouling_k_per_kw

@@ -38,7 +38,7 @@ class Prospect:
     #: Since its last cleaning.
     age_days: float
     interval_days: float
-    #: The fouling at which its evaporation pressure reaches the threshold.
+    #: The fouling at which its pressure reaches the threshold.
     limit_k_per_kw: float
 
 
@@ -67,7 +67,7 @@ def start_times(plant: Plant, at: pd.Timestamp) -> pd.DatetimeIndex:
 
 
 def duration_of(plant: Plant, name: str) -> timedelta:
-    return plant.heat_pumps[name].cleaning.duration or USUAL_DURATION
+    return plant.mapped[name].cleaning.duration or USUAL_DURATION
 
 
 def advise(
@@ -79,7 +79,7 @@ def advise(
 ) -> tuple[dict[str, Advice], list[str]]:
     """Each unit's advice, and warnings."""
     plant, starts = with_cleaning_outages(plant), start_times(plant, at)
-    down = {name: _down(starts, unit.outages) for name, unit in plant.heat_pumps.items()}
+    down = {name: _down(starts, unit.outages) for name, unit in plant.mapped.items()}
     room = plant.cleaning.max_down - np.sum(list(down.values()), axis=0)
     booked = {name: _booked(plant, name, starts, at) for name in prospects}
     allowed, blocked = _allowed(plant, starts, at), _blocked(plant, starts)
@@ -152,7 +152,8 @@ def _down(starts: pd.DatetimeIndex, outages: tuple[Outage, ...]) -> NDArray[np.b
 
 def _booked(plant: Plant, name: str, starts: pd.DatetimeIndex, at: pd.Timestamp) -> dict[int, pd.Timestamp]:
     """The confirmed cleanings to come, by their day."""
-    outages = cleaning_outages(plant, name, plant.heat_pumps[name].cleaning.confirmed)
+    rules = plant.mapped[name].cleaning
+    outages = cleaning_outages(plant, rules, rules.confirmed)
     times = [pd.Timestamp(outage.start) for outage in outages if at < outage.start < starts[-1] + DAY / 2]
     return {int(np.abs(starts - time).argmin()): time for time in times}
 

@@ -118,7 +118,7 @@ def unit_costs(
 ) -> dict[str, UnitCosts]:
     """For each unit of `highest`, up to that level. Meanwhile the others stay as they are `now`."""
     plant = typical(plant)
-    curves = [{name: curves_at(name, now.get(name), s.frame) for name in plant.heat_pumps} for s in samples]
+    curves = [{name: curves_at(name, now.get(name), s.frame) for name in plant.mapped} for s in samples]
     bases = [dispatch(plant, s.frame, each, backup_per_mwh) for s, each in zip(samples, curves, strict=True)]
     costs = {}
     for name, top in highest.items():
@@ -139,7 +139,12 @@ def unit_costs(
             stops.append((max(0.0, stop.cost - base.cost) / count, mwh / count, base.price[during].mean()))
             backups.append(np.ptp([run.backup_kwh for run in runs]) > 1)
         today = float(np.interp(now[name], levels, per_day[0]))
-        power = _extra_power(bases[0], name, curves[0][name], curves_at(name, 0.0, samples[0].frame))
+        power = _extra_power(
+            bases[0],
+            f"{name}_{plant.mapped[name].OUTPUT}",
+            curves[0][name],
+            curves_at(name, 0.0, samples[0].frame),
+        )
         power = float(np.clip(power, 0, today))
         days = np.array([sample.day for sample in samples], dtype=float)
         downtime, stop_mwh, stop_price = np.transpose(stops)
@@ -183,9 +188,9 @@ def _with_stops(
     return plant, during
 
 
-def _extra_power(base: Dispatch, name: str, fouled: CopCurves, clean: CopCurves) -> float:
+def _extra_power(base: Dispatch, column: str, fouled: CopCurves, clean: CopCurves) -> float:
     """A day's cost of the power that a clean unit would not need for the same heat."""
-    heat, steps = base.columns[f"{name}_heat_kw"], len(base.price)
+    heat, steps = base.columns[column], len(base.price)
     fouled, clean = fouled.over(steps), clean.over(steps)
     extra = [
         load / np.interp(load, fouled.heat_kw[i], fouled.cop[i])

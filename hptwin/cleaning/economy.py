@@ -97,7 +97,9 @@ def _has_demand(plant: Plant, known: Mapping[str, pd.Series]) -> bool:
 
 def _by_logs(plant: Plant, logged_heat: Mapping[str, pd.Series]) -> tuple[Plant, pd.Series]:
     """Only the logged heat pumps and the boilers, with no cold side, and the heat that the pumps made."""
-    logs = {name: heat for name, heat in logged_heat.items() if heat.notna().any()}
+    logs = {
+        name: heat for name, heat in logged_heat.items() if name in plant.heat_pumps and heat.notna().any()
+    }
     if not logs:
         raise InputError("There is neither a demand signal nor a log of heat. Add signals.heat_demand.")
     free = {"source": "ambient", "preheat": None, "precool": None, "area": None}

@@ -11,6 +11,7 @@ from hptwin.cleaning.costs import UnitCosts
 from hptwin.cleaning.history import Trend
 from hptwin.plant.grid import DAY
 from hptwin.plant.plant import Plant
+from hptwin.twin.calibration import Calibration
 from hptwin.twin.model import FOULING
 
 
@@ -26,6 +27,8 @@ class UnitOutlook:
     #: The rules of thumb that the advice is compared with.
     interval_days: float | None = None
     threshold_bar: float | None = None
+    #: For the approach temperatures, where no fouling is known.
+    calibration: Calibration | None = None
 
     @property
     def next_cleaning(self) -> pd.Timestamp | None:
@@ -39,6 +42,8 @@ class CleaningOutlook:
     units: Mapping[str, UnitOutlook]
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    #: The same for the units whose condenser is followed. In its plant, `cleaning` is the condenser's table.
+    condensers: "CleaningOutlook | None" = None
 
     def headline(self, name: str) -> str:
         unit = self.units[name]
@@ -49,7 +54,7 @@ class CleaningOutlook:
         when = f"{unit.next_cleaning.tz_convert(self.plant.timezone):%a %d %b %Y at %H:%M}"
         if unit.advice.next_is_confirmed:
             return f"The next cleaning is confirmed for {when}."
-        guessed = self.plant.heat_pumps[name].cleaning.cost is None
+        guessed = self.plant.mapped[name].cleaning.cost is None
         return f"Clean on {when}{', at an assumed cost of cleaning' * guessed}."
 
     def forecast(self, name: str) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""`hptwin calibrate`: each heat pump's fouling and COP map."""
+"""`hptwin calibrate`: each unit's fouling and COP map."""
 
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -32,7 +32,7 @@ def _result(plant: "Plant", name: str, found: "Calibration | None") -> dict[str,
         curves = given_curves(unit, pd.DataFrame())
         result: dict[str, Any] = {
             "format": 1,
-            "kind": "cop_table" if unit.cop_table else "cop",
+            "kind": "cop_table" if getattr(unit, "cop_table", None) else "cop",
             "status": "rated",
             "fouling_k_per_kw": None,
             "nrmse": None,
@@ -42,30 +42,47 @@ def _result(plant: "Plant", name: str, found: "Calibration | None") -> dict[str,
         mapped = cop_curves(unit, found, pieces=plant.schedule.cop_pieces)
         curves, result = mapped.curves, found.to_dict()
         result |= {"cop_rmse": mapped.rmse, "warnings": [*found.warnings, *mapped.warnings]}
-        for internal in ("surface", "top_speed", "name"):
+        good, learnt = found.condenser_last_good, found.correction
+        result |= {"format": 1, "condenser_fouling_interval": good and good.interval}
+        result["log_hours"] = learnt.hours if learnt else 0.0
+        for internal in ("surface", "sheet", "ideal_share", "correction", "habits", "top_speed", "name"):
             del result[internal]
     points = zip(curves.heat_kw[0].tolist(), curves.cop[0].tolist(), strict=True)
-    return result | {"cop_map": [{"heat_kw": round(heat, 3), "cop": round(cop, 4)} for heat, cop in points]}
+    return result | {"cop_map": [{unit.OUTPUT: round(heat, 3), "cop": round(cop, 4)} for heat, cop in points]}
 
 
 def _facts(result: dict[str, Any]) -> dict[str, str]:
     facts = {}
-    if result["fouling_k_per_kw"] is not None:
-        facts["fouling"] = f"{1e3 * result['fouling_k_per_kw']:.2f}e-3 K/kW"
-        if interval := result["fouling_interval"]:
-            facts["fouling"] += f" (95 % interval {1e3 * interval[0]:.2f} to {1e3 * interval[1]:.2f})"
+    if score := result.get("next_day"):
+        facts["next day"] = (
+            f"yesterday's map missed the power by {100 * score['cv_rmse']:.2f} % (CV-RMSE over "
+            f"{score['hours']} h), with a bias of {100 * score['bias']:+.2f} %"
+        )
+    for label, key in (("fouling", "fouling"), ("condenser", "condenser_fouling")):
+        if result.get(f"{key}_k_per_kw") is not None:
+            facts[label] = f"{1e3 * result[f'{key}_k_per_kw']:.2f}e-3 K/kW"
+            if interval := result[f"{key}_interval"]:
+                facts[label] += f" (95 % interval {1e3 * interval[0]:.2f} to {1e3 * interval[1]:.2f})"
+    for exchanger, one in result.get("approach", {}).items():
+        steps = [
+            f"; {s['before_k']:.1f} to {s['after_k']:.1f} K on {s['at'][:10]}" for s in one["steps"][-4:]
+        ]
+        facts[exchanger] = (
+            f"approach {one['now_k']:.1f} K at like load ({one['load']} = {one['load_kw']:,.4g}), which is "
+            f"no fouling resistance{''.join(steps)}"
+        )
     if result["nrmse"] is not None:
         of = "evaporation pressure" if result["kind"] in ("twin", "fmu") else "COP"
-        facts["NRMSE"] = f"{100 * result['nrmse']:.2f} % of {of}"
+        facts["NRMSE"] = f"{100 * result['nrmse']:.2f} % of {of}, on the data that it was fitted to"
     if (initial := result.get("initial")) and initial["nrmse"]:
-        facts["test NRMSE"] = ", ".join(
+        facts["log NRMSE" if initial["clean_at"] else "test NRMSE"] = ", ".join(
             f"{name} {100 * error:.1f} %" for name, error in initial["nrmse"].items()
         )
         if initial["undetermined"]:
             facts["at default"] = f"{', '.join(initial['undetermined'])} (the test cannot determine them)"
     if result.get("parameters"):
         facts["parameters"] = ", ".join(f"{name}={value:.3g}" for name, value in result["parameters"].items())
-    if result["kind"] in ("twin", "fmu"):
+    if result["kind"] in ("twin", "fmu", "measured"):
         at = result["conditions"]
         facts["map at"] = ", ".join(
             f"{side} {at[f'{side}_in_c']:.1f} to {at[f'{side}_out_c']:.1f} °C" for side in ("source", "sink")
@@ -81,7 +98,11 @@ def _show(name: str, result: dict[str, Any]) -> None:
         print(textwrap.fill(text, 100, initial_indent=f"  {label:<12}", subsequent_indent=" " * 14))
     points = result["cop_map"]
     shown = [points[i] for i in sorted({round(k * (len(points) - 1) / 7) for k in range(8)})]
-    for label, key, digits in (("heat, kW", "heat_kw", int(points[-1]["heat_kw"] < 100)), ("COP", "cop", 2)):
+    output = next(iter(points[0]))
+    for label, key, digits in (
+        (f"{output[:4]}, kW", output, int(points[-1][output] < 100)),
+        ("COP", "cop", 2),
+    ):
         print(f"  {label:<12}" + "".join(f"{point[key]:<9,.{digits}f}" for point in shown).rstrip())
 
 
@@ -90,7 +111,7 @@ def command(
     at: AtOption = None,
     json: Annotated[bool, typer.Option("--json", help="Print one JSON object, keyed by unit.")] = False,
 ) -> None:
-    """Calibrate each heat pump on its log, and show its fouling and COP map."""
+    """Calibrate each heat pump and chiller on its log, and show its next-day error, fouling and COP map."""
     import pandas as pd
 
     from hptwin.errors import InputError

@@ -26,6 +26,7 @@ INPUTS = (
     Variable("source_out_set_c", "degC", "Set point of the source outlet temperature", 18.0),
     Variable("intermediate_set_bar", "bar", "Set point of the intermediate pressure; 0 is automatic"),
     Variable("discharge_set_bar", "bar", "Set point of a gas cooler's pressure; 0 is automatic"),
+    Variable("sink_out_set_c", "degC", "Outlet that a gas cooler's pump holds; at 0 the flow is as given"),
 )
 
 OUTPUTS = (
@@ -55,15 +56,18 @@ PARAMETERS = (
     Variable("refrigerant", "1", _REFRIGERANTS, 0.0, 0.0, len(FLUIDS) - 1.0),
     Variable("stages", "1", "Of compression; CO2 has 1", 2.0, 1.0, 2.0),
     Variable("rated_heat_kw", "kW", "Heat at the rated point", 2000.0, 0.1, 1e7),
-    Variable("rated_cop", "1", "COP at the rated point", 4.4, 1.0, 15.0),
+    Variable("rated_cop", "1", "COP at the rated point", 4.4, 1.0, 16.0),
     Variable("rated_source_in_c", "degC", "Rated source inlet temperature", 23.0, -45.0, 100.0),
     Variable("rated_source_out_c", "degC", "Rated source outlet temperature", 18.0, -45.0, 100.0),
     Variable("rated_sink_in_c", "degC", "Rated sink inlet temperature", 53.0, -45.0, 105.0),
     Variable("rated_sink_out_c", "degC", "Rated sink outlet temperature", 68.0, -45.0, 105.0),
     Variable("rated_approach_k", "K", "Rated source outlet less evaporation temperature", 2.0, 0.05, 15.0),
+    Variable("least_efficiency", "1", "A worse rated COP is put down to losses to the room", 0.55, 0.1, 1.0),
     Variable("max_speed", "1", "Top speed of each stage over their rated speed", 1.1, 0.1, 100.0),
     Variable("fouling_k_per_kw", "K/kW", "Fouling resistance of the evaporator", 0.0, -1e3, 1e3, True),
     Variable("condenser_fouling_k_per_kw", "K/kW", "That of the sink side", 0.0, -1e3, 1e3, True),
+    Variable("evaporator_wall_k_per_kw", "K/kW", "Resistance that is there when clean", 0.0, -1e3, 1e3),
+    Variable("condenser_wall_k_per_kw", "K/kW", "The same for the sink side", 0.0, -1e3, 1e3),
     Variable("cf_evaporator", "1", "Correction factor on the evaporator's conductance", 1.0, 0.05, 20.0),
     Variable("cf_desuperheater", "1", "Correction factor on the desuperheater's", 1.0, 0.05, 20.0),
     Variable("cf_condenser", "1", "Correction factor on the condenser's", 1.0, 0.05, 20.0),

@@ -22,7 +22,7 @@ def cleaning_outlook(plant: Plant, at: pd.Timestamp, store: "Store") -> Cleaning
     nights = _nights(plant, at, store)
     last = nights[-1] if nights else {}
     calibrations = {
-        name: calibrate(plant, name, at, last.get(name), store.archive, strict=True)
+        name: calibrate(plant, name, at, last.get(name), store.archive, strict=True, score=False)
         for name, unit in plant.mapped.items()
         if not unit.is_given
     }
@@ -34,11 +34,11 @@ def cleaning_outlook(plant: Plant, at: pd.Timestamp, store: "Store") -> Cleaning
 def nightly_cleaning(
     plant: Plant, at: pd.Timestamp, calibrations: Mapping[str, Calibration | None], store: "Store"
 ) -> CleaningOutlook | None:
-    """The same from tonight's calibrations. Only logs in files are rebuilt, and only by the built-in twin.
+    """The same from tonight's calibrations. Only the built-in twin rebuilds a history from its log.
 
     None if no unit's fouling is followed. A fault costs only this part of the report, and is a warning.
     """
-    if not any(found and found.last_good for found in calibrations.values()):
+    if not any(found and (found.last_good or found.approach) for found in calibrations.values()):
         return None
     try:
         return assess(plant, at, calibrations, _nights(plant, at, store), store.archive, thorough=False)

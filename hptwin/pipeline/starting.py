@@ -11,9 +11,9 @@ from hptwin.plant.grid import DAY, HOUR
 from hptwin.plant.inputs import LONG_HOURS, State, UnitState
 from hptwin.plant.plant import Plant
 from hptwin.plant.system import System
-from hptwin.plant.water import KWH_PER_M3_K
 from hptwin.sources.logs import read_log
 from hptwin.sources.signals import Archive, Reading
+from hptwin.twin.recording import complete
 
 #: An older measurement says too little of the plant's present state.
 FRESH = 2 * HOUR
@@ -88,7 +88,7 @@ def _from_output(reading: Reading, size_kw: float, at: pd.Timestamp) -> UnitStat
 
 def _logged_state(plant: Plant, name: str, at: pd.Timestamp, archive: Archive | None) -> UnitState | None:
     unit = plant.mapped.get(name)
-    if unit is None or unit.log is None or unit.heat_kw is None:
+    if unit is None or unit.log is None or not unit.output_kw:
         return None
     try:
         log = read_log(plant, unit.log, at - max(DAY, unit.min_up, unit.min_down), at, archive).frame
@@ -96,15 +96,7 @@ def _logged_state(plant: Plant, name: str, at: pd.Timestamp, archive: Archive | 
         return None  # the unit's calibration reads the same log and reports the cause
     if "power_kw" not in log or (power := log["power_kw"].dropna()).empty or power.index[-1] < at - FRESH:
         return None
-    on = power > STANDBY_SHARE * unit.heat_kw
-    output_kw = _logged_heat_kw(log, unit.heat_kw * unit.min_load) if on.iloc[-1] else 0.0
+    on = power > STANDBY_SHARE * unit.output_kw
+    output_kw = float(np.nan_to_num(complete(log.ffill(), unit)["output_kw"].iloc[-1]))
+    output_kw = (output_kw if output_kw > 0 else unit.output_kw * unit.min_load) * bool(on.iloc[-1])
     return UnitState(bool(on.iloc[-1]), _hours_so(on, at), output_kw)
-
-
-def _logged_heat_kw(log: pd.DataFrame, default_kw: float) -> float:
-    last = log.ffill().iloc[-1]
-    from_flow = last.get("sink_flow_m3h", np.nan) * (
-        last.get("sink_out_c", np.nan) - last.get("sink_in_c", np.nan)
-    )
-    heat = last.get("heat_kw", from_flow * KWH_PER_M3_K)
-    return float(heat) if heat > 0 else default_kw

@@ -3,6 +3,7 @@
 from datetime import date, time, timedelta
 from typing import Annotated, Any, Literal, Self
 
+import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
 from hptwin.plant.base import Duration, Model, Moment, NonNegative, Positive, TimeOfDay, format_duration
@@ -44,6 +45,10 @@ class Booking(Model):
     #: Replaces the unit's usual duration.
     duration: Duration | None = None
 
+    def near(self) -> pd.Timestamp:
+        """Its start, to within half a day, for which no time zone is needed."""
+        return pd.Timestamp(self.at) if self.at else pd.Timestamp(f"{self.day}T08:00Z")
+
     @model_validator(mode="after")
     def _one_start(self) -> Self:
         if (self.day is None) == (self.at is None):
@@ -61,7 +66,7 @@ Bookings = Annotated[tuple[Annotated[Booking, BeforeValidator(_day_alone)], ...]
 
 
 class UnitCleaning(Model):
-    """The `cleaning` table of one heat pump."""
+    """The `cleaning` or `condenser_cleaning` table of one unit."""
 
     #: Chemicals and labour for one cleaning. The cost of the stop itself is worked out.
     cost: NonNegative | None = None

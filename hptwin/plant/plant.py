@@ -14,6 +14,7 @@ from hptwin.plant.assembly import assemble, buy_price, site_of, trial_site
 from hptwin.plant.curves import Floats
 from hptwin.plant.data.signals import QUANTITIES, LogRef, data_faults
 from hptwin.plant.elements import COOL, HEAT
+from hptwin.plant.equipment.chiller import Chiller
 from hptwin.plant.equipment.heat_pump import HeatPump
 from hptwin.plant.equipment.unit import Limited, Outage, Unit
 from hptwin.plant.holidays import holidays_in
@@ -91,9 +92,12 @@ class Plant(Tables):
         return {name: each for _, name, each in self.entries if isinstance(each, Unit)}
 
     @property
-    def mapped(self) -> dict[str, HeatPump]:
+    def mapped(self) -> dict[str, HeatPump | Chiller]:
         """The units whose curves are made outside the plant file's model, and come in `Inputs.curves`."""
-        return {name: unit.mapped for name, unit in self.heat_pumps.items()}
+        return {
+            **self.heat_pumps,
+            **{name: unit for name, unit in self.chillers.items() if not unit.is_given},
+        }
 
     @property
     def logs(self) -> dict[str, LogRef]:

@@ -1,21 +1,27 @@
-"""What the plant file says of a heat pump's performance."""
+"""What the plant file says of the performance of a heat pump or a chiller."""
 
 import math
-from datetime import timedelta
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, Tag, model_validator
 
-from hptwin.plant.base import Celsius, Duration, FilePath, Model, NonNegative, Positive, one_or_list
+from hptwin.fluids.properties import FLUIDS, Fluid, fluid_named
+from hptwin.plant.base import Celsius, FilePath, Model, NonNegative, Positive, Share, Size, one_or_list
+from hptwin.plant.cleaning import UnitCleaning
 from hptwin.plant.curves import CopCurves, Floats
 from hptwin.plant.data.signals import LogRef
+from hptwin.plant.model_files import Datasheet, Fmu
+from hptwin.plant.site import Site
 
 KELVIN = 273.15
 #: The rated temperatures that the built-in twin can be sized for.
 COLDEST_SOURCE_C, HOTTEST_SINK_C = -45.0, 105.0
 MOST_FOULING_K = 100.0
+AIR = "air_temperature"
+LOWEST_MAPPED = 0.3
+_FOR_A_MODEL = ("acceptance_test", "source_temperature", "fouling_k_per_kw", "condenser_fouling_k_per_kw")
 Cop = Annotated[float, Field(ge=1, le=30)]
 
 
@@ -59,98 +65,6 @@ class RatedPoint(Model):
         return self
 
 
-class Datasheet(Model):
-    """A maker's table of full-load points."""
-
-    path: FilePath
-    #: Where the unit runs, at the inlet or outlet that the table uses. By default, at the rated point.
-    source_c: Celsius | None = None
-    sink_c: Celsius | None = None
-    #: The rows to use, by column and value, where the table holds several machines.
-    rows: dict[str, str | float] = {}
-    #: The table's columns, where their names do not say what they hold.
-    columns: dict[
-        Literal[
-            "source_in_c", "source_out_c", "sink_in_c", "sink_out_c", "heat_kw", "cool_kw", "power_kw", "cop"
-        ],
-        str,
-    ] = {}
-
-    @model_validator(mode="before")
-    @classmethod
-    def _path_alone(cls, data: Any) -> Any:
-        return {"path": data} if isinstance(data, str) else data
-
-
-class FmuVariable(Model):
-    name: str
-    #: By default, the unit that the FMU declares.
-    unit: str | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _name_alone(cls, data: Any) -> Any:
-        return {"name": data} if isinstance(data, str) else data
-
-
-class FmuVariables(Model):
-    """The FMU's name for each quantity. One that is left out has the name that it has in hptwin's FMU."""
-
-    source_flow: FmuVariable | None = None
-    source_in: FmuVariable | None = None
-    sink_flow: FmuVariable | None = None
-    sink_in: FmuVariable | None = None
-    source_out_set: FmuVariable | None = None
-    sink_out_set: FmuVariable | None = None
-    intermediate_set: FmuVariable | None = None
-    heat_set: FmuVariable | None = None
-    heat: FmuVariable | None = None
-    power: FmuVariable | None = None
-    evaporation: FmuVariable | None = None
-    condensation: FmuVariable | None = None
-    fouling: FmuVariable | None = None
-
-
-class FmuRange(Model):
-    """A parameter for the acceptance test to set, in the FMU's own unit."""
-
-    min: float
-    max: float
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.min >= self.max:
-            raise ValueError(f"min ({self.min:g}) must be below max ({self.max:g}).")
-        return self
-
-
-class Fmu(Model):
-    path: FilePath
-    #: By default co-simulation, if the FMU offers it.
-    interface: Literal["co-simulation", "model-exchange"] | None = None
-    #: For all of one night's work with this FMU.
-    time_limit: Duration = timedelta(minutes=10)
-    #: The longest communication step.
-    step: Duration = timedelta(minutes=1)
-    #: How long the FMU needs to reach a steady state from its start.
-    settle: Duration = timedelta(hours=1)
-    variables: FmuVariables = FmuVariables()
-    parameters: dict[str, bool | int | float | str] = {}
-    calibrate: dict[str, FmuRange] = {}
-
-    @model_validator(mode="before")
-    @classmethod
-    def _path_alone(cls, data: Any) -> Any:
-        return {"path": data} if isinstance(data, str) else data
-
-    @model_validator(mode="after")
-    def _takes_time(self) -> Self:
-        for key in ("time_limit", "step", "settle"):
-            if not getattr(self, key):
-                raise ValueError(f'{key} must be longer than zero, such as "1min".')
-        return self
-
-
 class CopPoint(Model):
     source_c: Celsius
     cop: Cop
@@ -158,7 +72,206 @@ class CopPoint(Model):
     heat_kw: NonNegative | None = None
 
 
-class Performance(Model):
+class CurvePoint(Model):
+    air_c: Celsius
+    sink_out_c: Celsius
+
+
+class Modelled(Model):
+    """What a heat pump and a chiller share. A unit's output is its heat, or a chiller's cooling."""
+
+    #: The key of the unit's size, and the column of its log that holds its output.
+    OUTPUT: ClassVar[str]
+    #: Its table in the plant file, for messages.
+    TABLE: ClassVar[str]
+    min_load: Share = 0.0
+    rated: RatedPoint | None = None
+    datasheet: Datasheet | None = None
+    fmu: Fmu | None = None
+    refrigerant: str = "ammonia"
+    #: By default 2 for ammonia, and else 1.
+    stages: Literal[1, 2] | None = None
+    #: The signals that the source's inlet, and the sink's inlet and outlet, follow.
+    source_temperature: str | None = None
+    sink_in_temperature: str | None = None
+    sink_out_temperature: str | None = None
+    heating_curve: tuple[CurvePoint, ...] = ()
+    #: Whether the evaporator frosts. By default, if `source_temperature` is the air's.
+    air_source: bool | None = None
+    log: LogRef | None = None
+    acceptance_test: LogRef | None = None
+    #: These fix a fouling resistance in place of calibrating it.
+    fouling_k_per_kw: NonNegative | None = None
+    condenser_fouling_k_per_kw: NonNegative | None = None
+    #: How much faster the compressors can run than at the clean rated point.
+    speed_reserve: Annotated[float, Field(ge=0, le=3)] | None = None
+    cleaning: UnitCleaning = UnitCleaning()
+    condenser_cleaning: UnitCleaning = UnitCleaning()
+
+    @property
+    def is_given(self) -> bool:
+        """Whether the plant file states the curves themselves, so that there is nothing to calibrate."""
+        raise NotImplementedError
+
+    @property
+    def output_kw(self) -> float:
+        """0 where only a table or a signal tells."""
+        return size if isinstance(size := getattr(self, self.OUTPUT), float) else 0.0
+
+    @property
+    def is_chiller(self) -> bool:
+        return self.OUTPUT == "cool_kw"
+
+    @property
+    def rated_cop(self) -> float | None:
+        return self.rated.cop if self.rated else None
+
+    @property
+    def lowest_load(self) -> float:
+        """The bottom of the map. A unit with no minimum load is taken to cycle below it, at that COP."""
+        return self.min_load or LOWEST_MAPPED
+
+    @property
+    def fluid(self) -> Fluid | None:
+        return fluid_named(self.refrigerant)
+
+    @property
+    def stage_count(self) -> int:
+        return self.stages or (2 if self.fluid is FLUIDS["ammonia"] else 1)
+
+    @property
+    def frosts(self) -> bool:
+        return self.source_temperature == AIR if self.air_source is None else self.air_source
+
+    @property
+    def followed(self) -> dict[str, str]:
+        """The temperature signals that the map follows, by the key that names each."""
+        keys = ("source_temperature", "sink_in_temperature", "sink_out_temperature")
+        named = {key: getattr(self, key) for key in keys} | {"heating_curve": self.heating_curve and AIR}
+        return {key: signal for key, signal in named.items() if signal}
+
+    def follow_signals(self, site: Site) -> None:
+        for key, signal in self.followed.items():
+            required = key != "source_temperature" or isinstance(getattr(self, "cop", None), tuple)
+            site.follow(signal, "temperature", key, required=required)
+        if self.log and not self.is_given:  # its sink is forecast from the weather, where that is known
+            site.follow(AIR, "temperature", "")
+        if self.frosts and not self.is_given:
+            site.follow("humidity", "number", "")
+
+    def curve_points(self, curves: CopCurves) -> tuple[Floats, Floats]:
+        """Output and power at two points or more. With no minimum load they start from zero."""
+        output = curves.heat_kw
+        power = np.divide(output, curves.cop, out=np.zeros(output.shape), where=output > 0)
+        if self.min_load == 0 and output[:, 0].any():
+            return np.pad(output, ((0, 0), (1, 0))), np.pad(power, ((0, 0), (1, 0)))
+        return (output, power) if output.shape[1] > 1 else (output.repeat(2, axis=1), power.repeat(2, axis=1))
+
+    @property
+    def twin_limits(self) -> dict[str, tuple[float, float]]:
+        """The span of each rated temperature for which the built-in twin can be sized."""
+        if (fluid := self.fluid) is None:
+            return {}
+        coldest, hottest = max(COLDEST_SOURCE_C, fluid.lowest_c + 5), min(HOTTEST_SINK_C, fluid.highest_c - 4)
+        return {
+            "source_out_c": (coldest, min(hottest, 100.0)),
+            "source_in_c": (coldest, 100.0),
+            "sink_in_c": (0.0, 60.0) if fluid.transcritical else (coldest, hottest),
+            "sink_out_c": (coldest, HOTTEST_SINK_C if fluid.transcritical else hottest),
+        }
+
+    @property
+    def beyond_twin(self) -> str | None:
+        """Why the built-in twin cannot stand for this unit."""
+        if self.fluid is None:
+            return f"the twin knows {', '.join(FLUIDS)}, but not {self.refrigerant}"
+        if self.rated is None or not self.output_kw:
+            return f"the twin needs {self.OUTPUT} and a rated point"
+        if self.fluid.transcritical and self.stage_count > 1:
+            return f"the twin's {self.fluid.name} cycle has one stage"
+        for key, (low, high) in self.twin_limits.items():
+            if not low <= getattr(self.rated, key) <= high:
+                return f"with {self.fluid.name} the twin needs a rated {key} from {low:g} to {high:g} °C"
+        return None
+
+    @property
+    def suits_twin(self) -> bool:
+        return self.beyond_twin is None
+
+    @model_validator(mode="after")
+    def _plausible(self) -> Self:
+        for key in ("fouling_k_per_kw", "condenser_fouling_k_per_kw"):
+            if (getattr(self, key) or 0) * self.output_kw > MOST_FOULING_K:
+                raise ValueError(
+                    f"{key} = {getattr(self, key):g} would cost over {MOST_FOULING_K:g} K at full "
+                    "load. It is in K/kW. For 2.5e-3 K/kW, write 0.0025."
+                )
+        if self.heating_curve and self.sink_out_temperature:
+            raise ValueError("heating_curve and sink_out_temperature each set the sink's outlet. Keep one.")
+        if len({point.air_c for point in self.heating_curve}) < len(self.heating_curve):
+            raise ValueError("heating_curve has two points with the same air_c. Keep one of them.")
+        if self.is_given and (idle := self.followed.keys() - {"source_temperature"}):
+            raise ValueError(
+                f"{min(idle)} has no effect on a COP that is given as it stands. Remove it, or describe the "
+                "unit by a rated point, a log or a datasheet."
+            )
+        return self
+
+    def _check_datasheet(self, sheet: Datasheet) -> None:
+        has_source = sheet.source_c is not None or self.source_temperature
+        has_sink = sheet.sink_c is not None or self.followed.keys() - {"source_temperature"}
+        if self.rated is None and not (has_sink and has_source):
+            raise ValueError(
+                "the datasheet needs the temperatures at which the unit runs. Give datasheet = { path = "
+                '"...", source_c = 10, sink_c = 55 }, or a rated point.'
+            )
+
+
+class Cooling(Modelled):
+    """A chiller's performance. Each COP is cooling over power."""
+
+    OUTPUT, TABLE = "cool_kw", "chillers"
+    cool_kw: Size
+    cop: Annotated[float, Field(gt=0, le=30)]
+
+    @property
+    def is_given(self) -> bool:
+        return not (self.rated or self.log or self.datasheet)
+
+    @property
+    def rated_cop(self) -> float:
+        return self.rated.cop if self.rated else self.cop
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_cop(cls, data: Any) -> Any:
+        """The COP need be written only once."""
+        if isinstance(data, dict) and isinstance(rated := data.get("rated"), dict):
+            shared = {key: value for key, value in (rated | data).items() if key == "cop"}
+            return shared | data | {"rated": shared | rated}
+        return data
+
+    @model_validator(mode="after")
+    def _described(self) -> Self:
+        if isinstance(self.cool_kw, str) and not self.is_given:
+            raise ValueError(
+                f'cool_kw is its rated cooling here. Give a number, and max_kw = "{self.cool_kw}".'
+            )
+        if self.fmu:
+            raise ValueError("a chiller cannot have an fmu. Give it a rated point, a log or a datasheet.")
+        if self.datasheet:
+            self._check_datasheet(self.datasheet)
+        elif self.is_given and (idle := [key for key in _FOR_A_MODEL if getattr(self, key)]):
+            raise ValueError(f"{idle[0]} has no effect on a plain cop. Add a rated point or a log.")
+        elif self.rated and not self.log and self.beyond_twin:
+            raise ValueError(f"{self.beyond_twin}. Give it a log or a datasheet, or remove rated.")
+        return self
+
+
+class Performance(Modelled):
+    """A heat pump's performance."""
+
+    OUTPUT, TABLE = "heat_kw", "heat_pumps"
     heat_kw: Positive | None = None
     #: The planner's own figure, the same at every load: a number, or points against `source_temperature`.
     cop: (
@@ -168,23 +281,10 @@ class Performance(Model):
         ]
         | None
     ) = None
-    rated: RatedPoint | None = None
     cop_table: FilePath | None = None
-    datasheet: Datasheet | None = None
-    fmu: Fmu | None = None
-    refrigerant: str = "ammonia"
-    #: The signal that the source's inlet temperature follows.
-    source_temperature: str | None = None
-    log: LogRef | None = None
-    acceptance_test: LogRef | None = None
-    #: Fixes the fouling resistance in place of calibrating it.
-    fouling_k_per_kw: NonNegative | None = None
-    #: How much faster the compressors can run than at the clean rated point.
-    speed_reserve: Annotated[float, Field(ge=0, le=3)] | None = None
 
     @property
     def is_given(self) -> bool:
-        """Whether the plant file states the curves themselves, so that there is nothing to calibrate."""
         return self.cop_table is not None or self.cop is not None
 
     def plain_curves(self, loads: Floats, steps: pd.DataFrame, size_kw: Floats | float) -> CopCurves:
@@ -203,26 +303,8 @@ class Performance(Model):
         sizes, cops = np.broadcast_arrays(np.atleast_1d(size_kw), np.atleast_1d(cop))
         return CopCurves(np.outer(sizes, loads), np.outer(cops, np.ones(len(loads))))
 
-    @property
-    def is_ammonia(self) -> bool:
-        return "".join(filter(str.isalnum, self.refrigerant.lower())) in ("ammonia", "nh3", "r717")
-
-    @property
-    def suits_twin(self) -> bool:
-        """Whether the built-in twin can stand for this unit."""
-        rated = self.rated
-        if rated is None or self.heat_kw is None or not self.is_ammonia:
-            return False
-        coldest = min(rated.source_out_c, rated.sink_in_c)
-        return coldest >= COLDEST_SOURCE_C and rated.source_in_c <= 100 and rated.sink_out_c <= HOTTEST_SINK_C
-
     @model_validator(mode="after")
     def _described(self) -> Self:
-        if self.fouling_k_per_kw and self.fouling_k_per_kw * (self.heat_kw or 0) > MOST_FOULING_K:
-            raise ValueError(
-                f"fouling_k_per_kw = {self.fouling_k_per_kw:g} would cost over {MOST_FOULING_K:g} K at full "
-                "load. It is in K/kW. For 2.5e-3 K/kW, write 0.0025."
-            )
         given = [key for key in ("cop", "cop_table", "datasheet", "fmu") if getattr(self, key)]
         if len(given) > 1:
             raise ValueError(f"{' and '.join(given)} each describe the unit's performance. Keep one of them.")
@@ -237,14 +319,6 @@ class Performance(Model):
             self._check_rating()
         return self
 
-    def _check_datasheet(self, sheet: Datasheet) -> None:
-        has_source = sheet.source_c is not None or self.source_temperature
-        if self.rated is None and (sheet.sink_c is None or not has_source):
-            raise ValueError(
-                "the datasheet needs the temperatures at which the unit runs. Give datasheet = { path = "
-                '"...", source_c = 10, sink_c = 55 }, or a rated point.'
-            )
-
     def _check_rating(self) -> None:
         if self.heat_kw is None:
             raise ValueError(
@@ -256,7 +330,4 @@ class Performance(Model):
                 "sink_out_c = 68, cop = 4.4 } with the datasheet's values, or a plain cop = 3.2."
             )
         if not (self.suits_twin or self.fmu or self.log):
-            raise ValueError(
-                f"the twin models ammonia from {COLDEST_SOURCE_C:g} to {HOTTEST_SINK_C:g} °C, and this unit "
-                f"({self.refrigerant}) is outside that. Give it a log, a datasheet, a cop_table or an fmu."
-            )
+            raise ValueError(f"{self.beyond_twin}. Give it a log, a datasheet, a cop_table or an fmu.")

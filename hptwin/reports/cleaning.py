@@ -1,5 +1,6 @@
 """The cleaning outlook, as JSON, as sentences and as a page."""
 
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -23,6 +24,16 @@ def _facts(outlook: CleaningOutlook, name: str) -> list[tuple[str, str]]:
     for one in unit.trend.cleanings[-6:]:
         removed = "" if one.removed_k_per_kw is None else f", removed {_fouling(one.removed_k_per_kw)}"
         facts.append(("Cleaned", f"{_day(outlook, one.time)} ({_SOURCES[one.source]}){removed}"))
+    for exchanger, approach in unit.calibration.approach.items() if unit.calibration else ():
+        text = f"{number(approach.now_k, 1)} K of approach at like load"
+        text += f" ({approach.load} = {approach.load_kw:,.4g})"
+        impossible = approach.now_k < -0.1 and exchanger == "evaporator"
+        facts.append((exchanger.capitalize(), text + ", which is impossible: a sensor fault" * impossible))
+        for step in approach.steps[-6:]:
+            when = _day(outlook, pd.Timestamp(step.at) + DAY / 2)
+            facts.append(
+                ("  A step", f"from {number(step.before_k, 1)} to {number(step.after_k, 1)} K on {when}")
+            )
     facts += [("Confirmed", ", ".join(map(partial(_day, outlook), unit.confirmed)))] if unit.confirmed else []
     if costs := unit.costs:
         power, capacity = _money(outlook, costs.extra_power), _money(outlook, costs.lost_capacity)
@@ -114,9 +125,38 @@ def _chart(outlook: CleaningOutlook, name: str) -> go.Figure:
     return figure.update_yaxes(title="Fouling, 10⁻³ K/kW", rangemode="tozero")
 
 
+def _approach_chart(outlook: CleaningOutlook, name: str) -> go.Figure | None:
+    found, figure = outlook.units[name].calibration, go.Figure()
+    if found is None or not found.approach or found.approaches is None:
+        return None
+    for exchanger, values in found.approaches.items():
+        days = values.dropna().round(2)
+        figure.add_scatter(x=days.index.date, y=days.tolist(), name=exchanger.capitalize(), mode="markers")
+    colours = (COLOURS[0], COLOURS[2])
+    for trace, colour in zip(figure.data, colours, strict=False):
+        trace.marker = {"color": colour, "size": 5}
+    return figure.update_yaxes(title="Approach at like load, K")
+
+
+def _approach_json(unit: UnitOutlook) -> dict[str, Any]:
+    found = unit.calibration
+    if found is None or found.approaches is None:
+        return {}
+    return {
+        exchanger: asdict(one)
+        | {
+            "history": [
+                {"time": day, "approach_k": k} for day, k in found.approaches[exchanger].dropna().items()
+            ]
+        }
+        for exchanger, one in found.approach.items()
+    }
+
+
 def cleaning_json(outlook: CleaningOutlook) -> dict[str, dict[str, Any]]:
     """An object for each unit, by its name. Times are left for `reports.summary.plain` to write."""
     shared = {"simulated": outlook.plant.simulated, "currency": outlook.plant.currency}
+    condensers = cleaning_json(outlook.condensers) if outlook.condensers else {}
     notes = {"assumptions": outlook.assumptions, "warnings": outlook.warnings}
     return {
         name: {
@@ -132,6 +172,8 @@ def cleaning_json(outlook: CleaningOutlook) -> dict[str, dict[str, Any]]:
             ],
             "growth": _growth_json(unit.trend.growth),
             "costs": _costs_json(unit),
+            "approach": _approach_json(unit),
+            "condenser": condensers.get(name),
             **shared,
             **{key: _concerning(name, texts, outlook) for key, texts in notes.items()},
             "history": [
@@ -189,15 +231,22 @@ def _costs_json(unit: UnitOutlook) -> dict[str, Any] | None:
     }
 
 
+def _exchangers(outlook: CleaningOutlook, name: str) -> list[tuple[str, CleaningOutlook]]:
+    """A unit's evaporator, and its condenser if that is followed, each with its title."""
+    second = outlook.condensers
+    return [(name, outlook), *([(f"{name}, condenser", second)] if second and name in second.units else [])]
+
+
 def cleaning_text(outlook: CleaningOutlook) -> str:
     plant = outlook.plant
     when = outlook.at.tz_convert(plant.timezone)
     lines = [f"{plant.name}{' (simulated data)' * plant.simulated} at {when:%Y-%m-%d %H:%M %Z}"]
     for name in outlook.units:
-        lines += [
-            f"{name}: {outlook.headline(name)}",
-            *(f"  {key:<18}{text}" for key, text in _facts(outlook, name)),
-        ]
+        for title, part in _exchangers(outlook, name):
+            lines += [
+                f"{title}: {part.headline(name)}",
+                *(f"  {key:<18}{text}" for key, text in _facts(part, name)),
+            ]
     if outlook.assumptions:
         lines += ["Assumed:", *(f"  - {text}" for text in outlook.assumptions)]
     return "\n".join(lines)
@@ -208,4 +257,4 @@ def cleaning_page(outlook: CleaningOutlook) -> str:
 
 
 #: What the templates draw of one unit.
-PARTS = {"facts": _facts, "chart": _chart}
+PARTS = {"facts": _facts, "chart": _chart, "approach_chart": _approach_chart, "exchangers": _exchangers}

@@ -10,7 +10,7 @@ import pandas as pd
 
 from hptwin.errors import HptwinError
 from hptwin.plant.base import format_duration
-from hptwin.plant.data.signals import LOG_QUANTITIES, Feed, LogRef
+from hptwin.plant.data.signals import USUAL_LOG, Feed, LogRef
 from hptwin.plant.data.sources import FileSource, Layout, WeatherService
 from hptwin.plant.data.units import own_unit
 from hptwin.plant.grid import DAY
@@ -187,7 +187,7 @@ class _Trial:
         table = read_log(self.plant, ref, start, end, self.archive, again=True)
         if table.frame.empty:
             raise HptwinError(f"has no rows in the week before {when(at)}." if end else "has no rows.")
-        missing = [name for name in LOG_QUANTITIES if name not in table.frame and name != "heat_kw"]
+        missing = [name for name in USUAL_LOG if name not in table.frame]
         lacks = f" It has no {', '.join(missing)}." if missing else ""
         self.warnings += table.warnings
         return f"{_extent(micros(table.frame.index))}.{lacks}"

@@ -1,4 +1,4 @@
-"""A heat pump's log, at its own resolution and with its gaps left open."""
+"""A unit's log, at its own resolution and with its gaps left open."""
 
 from dataclasses import replace
 from datetime import timedelta
@@ -11,11 +11,11 @@ from hptwin.plant.data.signals import LOG_QUANTITIES, LogRef
 from hptwin.plant.data.sources import FileSource, Layout
 from hptwin.plant.data.units import own_unit
 from hptwin.plant.grid import DAY
+from hptwin.plant.intervals import Intervals, mean_on, us, value_at
 from hptwin.plant.plant import Plant
 from hptwin.sources import clock
 from hptwin.sources.archive import Archive
-from hptwin.sources.feeds import Columns, Remarks, convert
-from hptwin.sources.intervals import Intervals, mean_on, us, value_at
+from hptwin.sources.columns import Columns, Remarks, convert
 from hptwin.sources.kinds import RANGES
 from hptwin.sources.loading import Context, describe, load
 from hptwin.sources.screening import likely_unit, screen

@@ -10,9 +10,10 @@ from scipy.spatial import ConvexHull
 
 from hptwin.errors import InputError, suggest
 from hptwin.plant.curves import Floats
-from hptwin.plant.equipment.heat_pump import HeatPump
-from hptwin.plant.twin import Datasheet
-from hptwin.twin.calibration import Calibration, Conditions, Surface
+from hptwin.plant.model_files import Datasheet
+from hptwin.plant.twin import Modelled
+from hptwin.twin.calibration import Calibration, Conditions, Sheet
+from hptwin.twin.sweep import Points
 
 _SOURCE, _SINK, _IN, _OUT = (
     "source|evap|brine|air|chilled",
@@ -59,7 +60,7 @@ def _chosen_rows(table: pd.DataFrame, sheet: Datasheet, where: str) -> pd.DataFr
     return table
 
 
-def _quantities(table: pd.DataFrame, sheet: Datasheet, where: str) -> pd.DataFrame:
+def _quantities(table: pd.DataFrame, sheet: Datasheet, output: str, where: str) -> pd.DataFrame:
     names: dict[str, str] = {
         quantity: _column(table, name, where) for quantity, name in sheet.columns.items()
     }
@@ -76,9 +77,9 @@ def _quantities(table: pd.DataFrame, sheet: Datasheet, where: str) -> pd.DataFra
                 f'{where}: column "{name}" holds text, such as "{table[name].iloc[0]}". Give numbers.'
             )
     found = pd.DataFrame({quantity: table[name] for quantity, name in names.items()}, index=table.index)
-    if "power_kw" not in found and {"heat_kw", "cop"} <= names.keys():
-        found["power_kw"] = found["heat_kw"] / found["cop"]
-    if "heat_kw" not in found and {"cool_kw", "power_kw"} <= names.keys():
+    if "power_kw" not in found and {output, "cop"} <= names.keys():
+        found["power_kw"] = found[output] / found["cop"]
+    if "heat_kw" not in found and {"cool_kw", "power_kw"} <= set(found):
         found["heat_kw"] = found["cool_kw"] + found["power_kw"]
     kept = []
     for choices in (
@@ -100,7 +101,7 @@ def _checked(points: pd.DataFrame, table: pd.DataFrame, where: str) -> pd.DataFr
     if points.empty:
         raise InputError(f"{where} has no complete row. Each needs both temperatures, heat and power.")
     cop = points["heat_kw"] / points["power_kw"]
-    if (wrong := ~((points["power_kw"] > 0) & (cop >= 1) & (cop <= 30))).any():
+    if (wrong := ~((points["power_kw"] > 0) & (cop > 1) & (cop <= 30))).any():
         row = points[wrong].iloc[0]
         raise InputError(
             f"{where}, line {row.name}: {row['heat_kw']:g} kW of heat from {row['power_kw']:g} kW of power "
@@ -155,59 +156,61 @@ class _Table:
         return float(np.sqrt(np.mean(np.square(errors))))
 
 
-def _operation(
-    unit: HeatPump, sheet: Datasheet, points: pd.DataFrame, where: str
-) -> tuple[float, float, float]:
-    """The source and sink temperatures in the table's terms, and the source's inlet less the table's."""
-    source, sink, rated = str(points.columns[0]), str(points.columns[1]), unit.rated
-    glide = rated.source_in_c - rated.source_out_c if rated and source == "source_out_c" else 0.0
-    if source == "source_out_c" and unit.source_temperature and rated is None:
+class SheetPhysics:
+    """Beyond the table the trend goes on where it is for the worse, and the edge holds where it is not."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        rows = np.array(sheet.rows)
+        self.names, self.table = (sheet.source, sheet.sink), _Table(rows[:, :2], np.log(rows[:, 2:]))
+
+    def _wanted(self, at: Points) -> Floats:
+        return np.column_stack([at[name] for name in self.names])
+
+    def _values(self, at: Points) -> Floats:
+        wanted, known = self._wanted(at), self.table.temperatures
+        edge = wanted.clip(known.min(axis=0), known.max(axis=0))
+        return np.exp(np.minimum(self.table(wanted), self.table(edge)))
+
+    def covers(self, at: Points) -> np.ndarray:
+        return self.table.covers(self._wanted(at))
+
+    def capacity_kw(self, at: Points) -> Floats:
+        return self._values(at)[:, 0]
+
+    def cop(self, at: Points) -> Floats:
+        return self._values(at)[:, 1]
+
+
+def _operation(unit: Modelled, sheet: Datasheet, points: pd.DataFrame, where: str) -> Conditions:
+    """Where the unit runs. The temperature that the table does not use keeps its rated distance."""
+    if points.columns[0] == "source_out_c" and unit.source_temperature and unit.rated is None:
         raise InputError(
             f"{where} is by the source's outlet, but source_temperature is its inlet. Add a rated point, "
             "whose source_in_c and source_out_c link the two."
         )
-    source_c = getattr(rated, source, points[source].median()) if sheet.source_c is None else sheet.source_c
-    return float(source_c), getattr(rated, sink) if sheet.sink_c is None else sheet.sink_c, glide
+    usual, found = vars(Conditions.rated(unit)), dict[str, float]()
+    for name, given in zip(points.columns[:2], (sheet.source_c, sheet.sink_c), strict=True):
+        celsius = (usual[name] if unit.rated else points[name].median()) if given is None else given
+        side = (f"{name.split('_')[0]}_{end}_c" for end in ("in", "out"))
+        found |= {one: float(usual[one] + celsius - usual[name]) for one in side}
+    return Conditions(**found)
 
 
-def fit_datasheet(found: Calibration, unit: HeatPump, table: pd.DataFrame) -> Calibration:
-    sheet = unit.datasheet
-    assert sheet is not None
-    where = f"heat_pumps.{found.name}.datasheet: {sheet.path}"
-    table = _chosen_rows(table, sheet, where)
-    points = _checked(_quantities(table, sheet, where), table, where)
-    cop = (points["heat_kw"] / points["power_kw"]).to_numpy()
-    temperatures = points.iloc[:, :2].to_numpy(float)
-    spline = _Table(temperatures, np.log(np.column_stack([points["heat_kw"], cop])))
-    source_c, sink_c, glide = _operation(unit, sheet, points, where)
-
-    low, high = temperatures.min(axis=0), temperatures.max(axis=0)
-    around = (
-        [*np.arange(np.floor(low[0]) - 30, high[0]), *temperatures[:, 0]] if unit.source_temperature else []
-    )
-    grid = np.unique([source_c, *around])
-    wanted = np.column_stack([grid, np.full(len(grid), sink_c)])
-    # Beyond the table the trend goes on where it is for the worse, and the edge holds where it is not.
-    capacity_kw, cops = np.exp(np.minimum(spline(wanted), spline(wanted.clip(low, high)))).T
-    heat_kw = np.outer(np.minimum(capacity_kw, unit.heat_kw or np.inf), [unit.min_load, 1.0])
-    covered = spline.covers(wanted)
-    if not covered.any():
-        found = found.warned(
-            f"the datasheet has no points around a source at {source_c:g} °C and a sink at {sink_c:g} °C: "
-            f"its source runs from {low[0]:g} to {high[0]:g} °C and its sink from {low[1]:g} to "
-            f"{high[1]:g} °C. COP and capacity are extrapolated and may be wrong."
-        )
-    known, rmse = (grid[covered] if covered.any() else grid) + glide, spline.rmse()
-    tables = [heat_kw.round(3).tolist()], [np.outer(np.maximum(cops, 1), [1, 1]).round(4).tolist()]
-    covers = float(known[0]), float(known[-1])
-    surface = Surface(
-        (grid + glide).tolist(), *tables, covers_c=covers, basis="the datasheet", rmse=rmse or 0.0
-    )
-    nrmse = None if rmse is None else rmse / float(cop.mean())
+def fit_datasheet(found: Calibration, unit: Modelled, table: pd.DataFrame) -> Calibration:
+    given = unit.datasheet
+    assert given is not None
+    where = f"{unit.TABLE}.{found.name}.datasheet: {given.path}"
+    table = _chosen_rows(table, given, where)
+    points = _checked(_quantities(table, given, unit.OUTPUT, where), table, where)
+    output_kw = points["heat_kw"] - points["power_kw"] * unit.is_chiller
+    rows = np.column_stack([points.iloc[:, :2], output_kw, output_kw / points["power_kw"]])
+    sheet = Sheet(str(points.columns[0]), str(points.columns[1]), rows.tolist())
+    rmse = SheetPhysics(sheet).table.rmse()
+    nrmse = None if rmse is None else rmse / float(rows[:, 3].mean())
     if nrmse and nrmse > WARNED_NRMSE:
         found = found.warned(
             f"the datasheet's rows predict one another's COP only within {nrmse:.0%}, so the map is rough "
             "between them. Add rows, or look for a slip in the table."
         )
-    at = Conditions(source_c + glide, source_c, sink_c, sink_c)
-    return replace(found, kind="datasheet", status="rated", nrmse=nrmse, conditions=at, surface=surface)
+    at, sheet = _operation(unit, given, points, where), replace(sheet, rmse=rmse or 0.0)
+    return replace(found, kind="datasheet", status="rated", nrmse=nrmse, conditions=at, sheet=sheet)

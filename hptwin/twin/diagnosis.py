@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from hptwin.plant.twin import Performance
-from hptwin.twin.calibration import Measurement
+from hptwin.plant.curves import Floats
+from hptwin.plant.twin import Modelled
+from hptwin.twin.approach import impossible_approach
+from hptwin.twin.calibration import Initial, Measurement
 from hptwin.twin.fouling import FoulingFit, Window, fit_window
 from hptwin.twin.initial import ATMOSPHERE_BAR
 from hptwin.twin.model import Model
@@ -15,20 +17,40 @@ from hptwin.twin.recording import DRIVERS, Flags, Recording, absent, is_running,
 LEAST_HOURS, LEAST_ROWS = 3.0, 3
 #: The paper's fits have 2.2 to 4.1 %.
 WORST_NRMSE = 0.05
-#: The offset of the pressure, as a share, that errors of the model may cause, with and without a test.
-OFFSET_SHARE = {True: 0.015, False: 0.08}
+#: The offset of the pressure, as a share, that errors of the model may cause, by what it was fitted to.
+OFFSET_SHARE = {"test": 0.015, "log": 0.04, "rating": 0.08}
+#: The share by which a model that was fitted to nothing is taken to miss the pressure's course over a day.
+_UNFITTED_MISFIT = 0.005
+#: An interval wider than this, in kelvin at the day's cooling, says nothing.
+_WIDEST_K = 20.0
 #: Fouling does not move the pressure by this share within a day.
 TREND_SHARE = 0.025
 #: A change of fouling that costs this share of COP must show in the power.
 VISIBLE_COP_SHARE = 0.02
+_OPERATING_POINT = ("source_out_set_c", "sink_in_c")
 _SENSOR = "the evaporation pressure sensor"
 _GAUGE = 'units = { pressure = "barg" }'
 
 
 @dataclass(frozen=True)
+class Trust:
+    """What the clean model was fitted to, and the share by which it missed the pressures there."""
+
+    basis: str = "rating"
+    misfit: float = _UNFITTED_MISFIT
+
+    @classmethod
+    def of(cls, initial: Initial | None) -> "Trust":
+        if initial is None or not initial.fixes_evaporator:
+            return cls()
+        return cls("log" if initial.clean_at else "test", initial.misfit)
+
+
+@dataclass(frozen=True)
 class Verdict:
     fit: FoulingFit | None = None
-    #: Why the fit is not to be used: "off", "too_little_data", "stuck", "gauge", "drift" or "poor_fit".
+    #: Why the fit is not to be used: "off", "too_little_data", "stuck", "gauge", "drift", "sensor_fault" or
+    #: "poor_fit".
     cause: str | None = None
     #: The cause in words, or a remark on a fit that is used.
     text: str = ""
@@ -71,11 +93,21 @@ def _after_cleaning(window: Window, fit: FoulingFit) -> Recording | None:
     return None
 
 
-def _offset_and_trend(window: Window, fouling: float) -> tuple[float, float, float]:
+def _beyond_doubt(terms: Floats, residual: Floats, column: int, misfit_bar: float) -> float:
+    """A term's coefficient, or zero unless what it alone explains is well above noise and misfit."""
+    inverse = np.linalg.pinv(terms)
+    found, count = inverse @ residual, len(residual)
+    noise = np.sqrt(np.sum((residual - terms @ found) ** 2) / (count - terms.shape[1]))
+    error = max(4 * noise, 2 * misfit_bar * np.sqrt(count)) * np.linalg.norm(inverse[column])
+    return float(found[column]) if abs(found[column]) > error else 0.0
+
+
+def _offset_and_trend(window: Window, fouling: float, misfit_bar: float) -> tuple[float, float, float]:
     """The pressure's offset and its change over the window in bar, and the fouling that goes with them.
 
     Fouling lowers the pressure in proportion to the load, and a sensor's error at any load alike, so a load
-    that varies tells them apart. What the data does not show beyond doubt is returned as zero.
+    that varies tells them apart. What the data does not show beyond doubt is returned as zero: that is, what
+    noise or the model's own known error could cause, and a trend that the operating point explains as well.
     """
     span = max(1800.0, 6 * window.recording.step_s if len(window.measured) >= 72 else 0.0)
     time = window.blocks(np.linspace(-0.5, 0.5, len(window.measured)), span)
@@ -89,11 +121,12 @@ def _offset_and_trend(window: Window, fouling: float) -> tuple[float, float, flo
         slope = window.blocks(window.sensitivity(fouling), span) / window.cooling_kw
         terms = np.column_stack([slope, np.full(len(time), float(varies)), time])
         residual = window.blocks(window.measured - window.simulated(fouling), span)
-        inverse = np.linalg.pinv(terms)
-        found = inverse @ residual
+        found = np.linalg.lstsq(terms, residual)[0]
         fouling = min(max(fouling + found[0] / window.cooling_kw, 0.0), window.most)
-    noise = np.sqrt(np.sum((residual - terms @ found) ** 2) / (len(time) - 3))
-    _, offset, trend = np.where(np.abs(found) > 4 * noise * np.linalg.norm(inverse, axis=1), found, 0.0)
+    offset = _beyond_doubt(terms, residual, 1, misfit_bar)
+    drivers = [window.blocks(window.inputs[name][window.scored], span) for name in _OPERATING_POINT]
+    others = [one - one.mean() for one in (load**2, *drivers)][: max(len(time) - 8, 0)]
+    trend = _beyond_doubt(np.column_stack([terms, *others]), residual, 2, misfit_bar)
     return float(offset), float(trend), fouling
 
 
@@ -134,10 +167,11 @@ def _unconfirmed_jump(window: Window, fouling: float, last: Measurement | None) 
     return 0.0
 
 
-def _judge(window: Window, fit: FoulingFit, last: Measurement | None, tested: bool) -> Verdict:
+def _judge(window: Window, fit: FoulingFit, last: Measurement | None, trust: Trust) -> Verdict:
     level, clean = float(window.measured.mean()), float(window.simulated(0.0).mean())
-    offset, trend, fouling = _offset_and_trend(window, fit.fouling_k_per_kw)
-    allowed = OFFSET_SHARE[tested] * clean + 0.05 * max(clean - float(window.simulated(fouling).mean()), 0.0)
+    offset, trend, fouling = _offset_and_trend(window, fit.fouling_k_per_kw, trust.misfit * level)
+    allowed = (OFFSET_SHARE[trust.basis] + trust.misfit) * clean
+    allowed += 0.05 * max(clean - float(window.simulated(fouling).mean()), 0.0)
     if abs(trend) > max(TREND_SHARE * level, abs(offset) / 2):
         text = (
             f"{_SENSOR} seems to drift: within a day it moved by {trend:+.2f} bar more than the load explains"
@@ -145,15 +179,19 @@ def _judge(window: Window, fit: FoulingFit, last: Measurement | None, tested: bo
         return Verdict(
             cause="drift", text=f"{text}. Unless the unit was cleaned while running, have it checked"
         )
-    # An evaporator that was never tested may simply be smaller than assumed, which also lowers the pressure.
-    if abs(offset) > allowed and (tested or offset > 0 or _is_gauge(offset)):
-        return _misreads(offset, "at every load" + ("" if tested else " for the assumed evaporator"))
-    if level - clean > allowed:
+    # An evaporator that was never seen clean may simply be larger or smaller than assumed.
+    known = trust.basis != "rating"
+    if abs(offset) > allowed and (known or _is_gauge(offset)):
+        return _misreads(offset, "at every load" + ("" if known else " for the assumed evaporator"))
+    if level - clean > allowed and known:
         return _misreads(level - clean, "even for a clean evaporator")
     if jump := _unconfirmed_jump(window, fit.fouling_k_per_kw, last):
         return _misreads(jump, "for the power that the unit draws")
     if not fit.nrmse <= WORST_NRMSE:
         text = f"the fit is poor: the model misses the evaporation pressure by {fit.nrmse:.1%} (NRMSE)"
+        return Verdict(cause="poor_fit", text=f"{text}. Check the flow, temperature and pressure signals")
+    if fit.error_k_per_kw * window.cooling_kw > _WIDEST_K / 4:
+        text = "the fit is poor: the evaporation pressure says almost nothing of the fouling"
         return Verdict(cause="poor_fit", text=f"{text}. Check the flow, temperature and pressure signals")
     ratio = _cop(window, None) / _cop(window, fit.fouling_k_per_kw)
     suspicion = max(abs(offset) / allowed, abs(trend) / level / TREND_SHARE)
@@ -181,7 +219,7 @@ def _implausible(window: Window) -> Verdict | None:
     return Verdict(cause="poor_fit", text=f"{text}. Check the sensor, its unit and the refrigerant")
 
 
-def _assess(model: Model, recording: Recording, last: Measurement | None, tested: bool) -> Verdict:
+def _assess(model: Model, recording: Recording, last: Measurement | None, trust: Trust) -> Verdict:
     start, remark = last.fitted_k_per_kw if last else 0.0, ""
     window = Window(model, recording)
     stuck = _stuck_rows(window, start)
@@ -194,31 +232,30 @@ def _assess(model: Model, recording: Recording, last: Measurement | None, tested
         window, remark = Window(model, recording), f"{remark}, which the fit leaves out"
     if verdict := _implausible(window):
         return verdict
-    fit = fit_window(window, start, tested=tested)
+    fit = fit_window(window, start, basis=trust.basis)
     if rest := _after_cleaning(window, fit):
         if verdict := _shortage(rest, " since a stop in which the unit seems to have been cleaned"):
             return verdict
         window = Window(model, rest)
-        fit = fit_window(window, start, tested=tested)
-    verdict = _judge(window, fit, last, tested)
+        fit = fit_window(window, start, basis=trust.basis)
+    verdict = _judge(window, fit, last, trust)
     return replace(verdict, fit=fit, text=verdict.text or remark)
 
 
 def assess_day(
     model: Model,
-    unit: Performance,
+    unit: Modelled,
     log: pd.DataFrame,
     end: pd.Timestamp,
     last: Measurement | None,
-    *,
-    tested: bool,
+    trust: Trust,
 ) -> Verdict:
     """Fit the last 24 hours of running in a completed log, if they end within the day before `end`."""
     log, day = log[log.index < end], pd.Timedelta(days=1)
     today = log[log.index >= end - day]
     running = today.index[is_running(today, unit)]
     if running.empty:
-        if today["heat_kw"].notna().any() or today["power_kw"].eq(0).any():
+        if today["output_kw"].notna().any() or today["power_kw"].eq(0).any():
             return Verdict(cause="off", text="the unit was off in the last 24 h")
         return Verdict(cause="too_little_data", text="there is too little data: none in the last 24 h")
     if missing := absent(today, (*DRIVERS, "evaporation_bar")):
@@ -227,4 +264,9 @@ def assess_day(
     recording = _without_spikes(
         record(log[(log.index > running[-1] - day) & (log.index <= running[-1])], unit)
     )
-    return _shortage(recording) or _assess(model, recording, last, tested)
+    if verdict := _shortage(recording):
+        return verdict
+    verdict = _assess(model, recording, last, trust)
+    if verdict.cause != "stuck" and (fault := impossible_approach(recording.rows, unit, "evaporator")):
+        return Verdict(cause="sensor_fault", text=fault)
+    return verdict

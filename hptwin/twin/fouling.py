@@ -21,8 +21,8 @@ _MOST_K = 50.0
 #: Standard errors that no amount of data removes: of the source's thermometer against the pressure sensor,
 #: and of the cooling as a share.
 _SENSORS_K, _COOLING_SHARE = 0.05, 0.01
-#: The standard error of the clean evaporator's resistance, as a share, with and without a test of it.
-_CLEAN_SHARE = {True: 0.02, False: 0.35}
+#: The standard error of a clean exchanger's resistance, as a share, by where it is known from.
+CLEAN_SHARE = {"test": 0.02, "log": 0.1, "rating": 0.35}
 _USUAL_APPROACH_K = 2.0
 
 
@@ -40,9 +40,12 @@ class FoulingFit:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The 95 % interval."""
-        half = 1.96 * self.error_k_per_kw
-        return max(self.fouling_k_per_kw - half, 0.0), max(self.fouling_k_per_kw, 0.0) + half
+        return interval_of(self.fouling_k_per_kw, self.error_k_per_kw)
+
+
+def interval_of(fouling: float, error: float) -> tuple[float, float]:
+    """The 95 % interval."""
+    return max(fouling - 1.96 * error, 0.0), max(fouling, 0.0) + 1.96 * error
 
 
 class Window:
@@ -123,7 +126,7 @@ def _search(window: Window, start: float) -> float:
     )
 
 
-def fit_window(window: Window, start: float = 0.0, *, tested: bool = True) -> FoulingFit:
+def fit_window(window: Window, start: float = 0.0, *, basis: str = "test") -> FoulingFit:
     fouling = _search(window, start)
     simulated = window.simulated(fouling)
     slope = max(abs(float(window.sensitivity(fouling).mean())), 1e-9)
@@ -134,7 +137,7 @@ def fit_window(window: Window, start: float = 0.0, *, tested: bool = True) -> Fo
         scatter,
         _SENSORS_K / window.cooling_kw,
         _COOLING_SHARE * (clean + fouling),
-        _CLEAN_SHARE[tested] * clean,
+        CLEAN_SHARE[basis] * clean,
     )
     pressure = pd.DataFrame({"measured_bar": window.measured, "simulated_bar": simulated}, window.index)
     return FoulingFit(
@@ -143,12 +146,12 @@ def fit_window(window: Window, start: float = 0.0, *, tested: bool = True) -> Fo
 
 
 def fit_fouling(
-    model: Model, recording: Recording, start: float = 0.0, *, tested: bool = True
+    model: Model, recording: Recording, start: float = 0.0, *, basis: str = "test"
 ) -> FoulingFit | None:
     """SciPy's Powell on the NRMSE of evaporation pressure (Eq. 6), with no checks of the sensor.
 
-    `tested` says whether an acceptance test has calibrated the model. None means that no row can be fitted.
+    `basis` says where the clean state is known from. None means that no row can be fitted.
     """
     if not (recording.scored & np.isfinite(recording.rows["evaporation_bar"].to_numpy())).any():
         return None
-    return fit_window(Window(model, recording), start, tested=tested)
+    return fit_window(Window(model, recording), start, basis=basis)

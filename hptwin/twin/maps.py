@@ -3,38 +3,32 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.interpolate import make_interp_spline
 
 from hptwin.errors import HptwinError
 from hptwin.fmus.variables import INPUTS
 from hptwin.plant.curves import CopCurves, Floats
-from hptwin.plant.equipment.heat_pump import HeatPump
-from hptwin.twin.calibration import Calibration, Conditions, Surface
+from hptwin.plant.twin import Modelled
+from hptwin.twin.calibration import Calibration
+from hptwin.twin.datasheet import SheetPhysics
 from hptwin.twin.foreign.model import ForeignModel
-from hptwin.twin.model import FOULING, UNLIMITED_SPEED, Model, Twin
-from hptwin.twin.sweep import capacity_by_speed, hold, inputs_at, speed, sweep
+from hptwin.twin.model import FOULING, UNLIMITED_SPEED
+from hptwin.twin.physics import TwinPhysics, UnitModel
+from hptwin.twin.sweep import Points, cop_at, hold, inputs_at
+from hptwin.twin.temperatures import Steps
 
-#: Assumed unless the plant file gives `speed_reserve`.
-SPEED_RESERVE = 0.1
 #: Where the quadratic misses the sweep by more than this share, the pieces follow the sweep itself.
 QUADRATIC_TOLERANCE = 0.01
-#: The twin is swept at source temperatures this far apart, and interpolated between them.
-GRID_K = 1.0
-#: The source outlet temperatures for which the twin is valid.
-COLDEST_C, WARMEST_C = -45.0, 95.0
+_LOADS = 13
 
 
 @dataclass(frozen=True)
 class CopMap:
     curves: CopCurves
-    #: In COP: of the curves against the model's sweep, or against the measurements or the datasheet.
+    #: In COP: of the curves against the model's sweep, and of that against the measurements or the datasheet.
     rmse: float
     warnings: tuple[str, ...] = ()
-
-
-def rated_conditions(unit: HeatPump) -> Conditions:
-    assert unit.rated is not None
-    return Conditions(**unit.rated.model_dump(exclude={"cop", "evaporation_c"}))
 
 
 def _cut(heat_kw: Floats, cop: Floats, pieces: int) -> tuple[Floats, Floats, float]:
@@ -54,137 +48,103 @@ def _cut(heat_kw: Floats, cop: Floats, pieces: int) -> tuple[Floats, Floats, flo
     return cut_kw, cut_cop, float(np.sqrt(np.mean((drawn - cop) ** 2)))
 
 
-def _between(grid: Floats, rows: Floats, at: Floats) -> Floats:
-    """Rows interpolated along the first axis, and held beyond the grid's ends."""
-    position = np.interp(at, grid, np.arange(len(grid)))
-    below = position.astype(int)
-    share = (position - below).reshape(-1, *[1] * (rows.ndim - 1))
-    return rows[below] + share * (rows[np.minimum(below + 1, len(grid) - 1)] - rows[below])
-
-
-def _top_speed(unit: HeatPump, calibration: Calibration, twin: Model) -> float:
-    """Logs hold no speed, so by default the unit as it is gives `heat_kw` at the rated temperatures."""
-    assert unit.heat_kw is not None
-    at = rated_conditions(unit)
-    if unit.speed_reserve is not None:
-        twin = twin.having({FOULING: 0.0})
-    needed = float(speed(hold(twin, at, np.array([at.source_in_c]), np.array([unit.heat_kw])))[0])
-    if unit.speed_reserve is not None:
-        return needed * (1 + unit.speed_reserve)
-    return max(needed * (1 + SPEED_RESERVE), calibration.top_speed)
-
-
-def start_values(unit: HeatPump, calibration: Calibration) -> dict[str, float]:
-    """The parameters that make the built-in FMU this unit, and the inputs that run it at full load."""
-    at, twin = calibration.conditions, _twin(unit, calibration, None)
-    assert at is not None and unit.heat_kw is not None
-    source_c, top_speed = np.array([at.source_in_c]), _top_speed(unit, calibration, twin)
-    heat_kw = capacity_by_speed(twin, at, source_c, unit.heat_kw, top_speed)
-    inputs = inputs_at(at, source_c, heat_kw, hold(twin, at, source_c, heat_kw)["cooling_kw"])
-    starts = {variable.name: float(inputs[variable.name][0]) for variable in INPUTS[:5]}
-    return {**starts, **twin.parameters, "max_speed": min(top_speed, UNLIMITED_SPEED)}
-
-
-def _twin(unit: HeatPump, calibration: Calibration, fouling: float | None) -> Twin:
-    fouling = calibration.fouling_k_per_kw or 0.0 if fouling is None else fouling
-    return Twin.rated(unit).having({**calibration.parameters, FOULING: fouling})
-
-
-def _twin_map(
-    unit: HeatPump, calibration: Calibration, source_c: Floats, fouling: float | None, pieces: int
-) -> CopMap:
-    at, twin = calibration.conditions, _twin(unit, calibration, fouling)
-    assert at is not None and unit.heat_kw is not None
-    glide = at.source_in_c - at.source_out_c
-    places = (source_c.clip(COLDEST_C + glide, WARMEST_C + glide) - at.source_in_c) / GRID_K
-    grid = at.source_in_c + GRID_K * np.unique([np.floor(places), np.ceil(places)])
-    capacity_kw = capacity_by_speed(twin, at, grid, unit.heat_kw, _top_speed(unit, calibration, twin))
-    heat_kw, cop = sweep(twin, at, grid, capacity_kw, unit.min_load)
-    failed = np.where((cop >= 1).all(axis=1), 0.0, 1.0)
-    heat_kw, cop, rmse = _cut(heat_kw, np.where(failed[:, None], 1.0, cop), pieces)
-    idle = (_between(grid, failed, source_c) > 0) | (source_c < COLDEST_C + glide)
-    curves = CopCurves(_between(grid, heat_kw, source_c) * ~idle[:, None], _between(grid, cop, source_c))
-    if not idle.any():
-        return CopMap(curves, rmse)
-    text = f"with the source at {_span(source_c[idle])} the cycle is outside the twin's range"
-    return CopMap(curves, rmse, (f"{calibration.name}: {text}, so the plan does not use the unit then.",))
-
-
-def _span(celsius: Floats) -> str:
-    low, high = f"{celsius.min():.1f}", f"{celsius.max():.1f}"
+def _span(celsius: Floats | tuple[float, float]) -> str:
+    low, high = f"{np.min(celsius):.1f}", f"{np.max(celsius):.1f}"
     return f"{low} °C" if low == high else f"{low} to {high} °C"
 
 
-def _surface_map(name: str, surface: Surface, source_c: Floats, fouling: float, pieces: int) -> CopMap:
-    grid, levels = np.array(surface.source_in_c), np.array(surface.fouling_k_per_kw)
-    heat_kw, cop = (
-        _between(levels, np.array(table), np.array([fouling]))[0] for table in (surface.heat_kw, surface.cop)
-    )
-    heat_kw, cop, rmse = _cut(heat_kw, cop, pieces)
-    low, high = surface.covers_c or (grid[0], grid[-1])
-    warnings = []
-    if ((source_c < low - 0.5) | (source_c > high + 0.5)).any():
-        warnings.append(
-            f"{name}: the source is at {_span(source_c)}, but {surface.basis} covers only "
-            f"{_span(np.array([low, high]))}. COP and capacity beyond that are extrapolated."
-        )
-    if len(levels) > 1 and fouling > levels[-1]:
-        warnings.append(f"{name}: the map holds a fouling of {levels[-1]:.2g} K/kW, the most that was swept.")
-    curves = CopCurves(_between(grid, heat_kw, source_c), _between(grid, cop, source_c))
-    return CopMap(curves, float(np.hypot(rmse, surface.rmse)), tuple(warnings))
+def _capacity_kw(model: UnitModel, steps: Steps) -> Floats:
+    size_kw = model.unit.output_kw or steps.habits.output_kw or 1.0
+    return model.capacity_kw(steps.at(np.full((len(steps.distinct["output_kw"]), 1), size_kw)))
 
 
-def _source(calibration: Calibration, source_in_c: Floats | None, count: int = 1) -> Floats:
-    assert calibration.conditions is not None
-    usual = calibration.conditions.source_in_c
-    return (
-        np.full(count, usual)
-        if source_in_c is None
-        else np.where(np.isfinite(source_in_c), source_in_c, usual)
-    )
+def _extrapolations(found: Calibration, at: Points) -> list[str]:
+    """Where the steps lie beyond the data that a map without a simulation model rests on."""
+    spans, texts = {}, []
+    if found.sheet and not found.correction:
+        outside = ~SheetPhysics(found.sheet).covers(at)
+        if outside.any():
+            source, sink, *_ = np.transpose(found.sheet.rows)
+            texts.append(
+                f"the datasheet has no points around a source at {_span(at[found.sheet.source][outside])} "
+                f"and a sink at {_span(at[found.sheet.sink][outside])}: its source runs from {_span(source)} "
+                f"and its sink from {_span(sink)}. COP and capacity are extrapolated and may be wrong."
+            )
+    elif surface := found.surface:
+        spans["source_in_c"] = surface.covers_c or (surface.source_in_c[0], surface.source_in_c[-1])
+        levels = surface.fouling_k_per_kw
+        if len(levels) > 1 and (found.fouling_k_per_kw or 0.0) > levels[-1]:
+            texts.append(f"the map holds a fouling of {levels[-1]:.2g} K/kW, the most that was swept.")
+    elif found.correction and found.kind != "twin":
+        spans = {"source_in_c": found.correction.span(1), "sink_out_c": found.correction.span(2)}
+    for name, (low, high) in spans.items():
+        if ((at[name] < low - 2) | (at[name] > high + 2)).any():
+            texts.append(
+                f"the {name.split('_')[0]} is at {_span(at[name])}, but "
+                f"{found.surface.basis if found.surface else 'the log'} covers only {_span((low, high))}. "
+                "COP and capacity beyond that are extrapolated."
+            )
+    return texts
 
 
 def cop_curves(
-    unit: HeatPump,
-    calibration: Calibration,
-    *,
-    pieces: int = 35,
-    source_in_c: Floats | None = None,
-    fouling_k_per_kw: float | None = None,
+    unit: Modelled, found: Calibration, *, pieces: int = 35, frame: pd.DataFrame | None = None
 ) -> CopMap:
-    """One curve for each source temperature, or one at the calibration's own conditions."""
-    source_c = _source(calibration, source_in_c)
-    if calibration.surface is None:
-        return _twin_map(unit, calibration, source_c, fouling_k_per_kw, pieces)
-    fouling = calibration.fouling_k_per_kw or 0.0 if fouling_k_per_kw is None else fouling_k_per_kw
-    return _surface_map(calibration.name, calibration.surface, source_c, fouling, pieces)
+    """A curve for each row of a frame of signals, or one where nothing that the unit follows moves."""
+    model, steps = UnitModel(unit, found), Steps(unit, found, frame)
+    loads = np.linspace(unit.lowest_load, 1, _LOADS)
+    output_kw = np.outer(_capacity_kw(model, steps), loads)
+    cop = model.cop(steps.at(output_kw), everywhere=found.kind != "twin").reshape(output_kw.shape)
+    least = 0.1 if unit.is_chiller else 1.0
+    idle = np.array(~(cop >= least).all(axis=1) & (found.kind == "twin"))
+    output_kw, cop, rmse = _cut(output_kw, np.where(idle[:, None], 1.0, np.maximum(cop, least)), pieces)
+    rows = steps.back if len(cop) > 1 else [0]
+    texts = _extrapolations(found, steps.distinct)
+    if idle.any():
+        source, sink = (_span(steps.distinct[name][idle]) for name in ("source_in_c", "sink_out_c"))
+        texts.append(
+            f"with the sink at {sink} and the source at {source} the cycle is outside the twin's range, so "
+            "the plan does not use the unit then."
+        )
+    data = found.sheet.rmse if found.sheet else found.surface.rmse if found.surface else 0.0
+    data = (found.nrmse or 0.0) * float(cop.mean()) if found.kind == "measured" else data
+    return CopMap(
+        CopCurves((output_kw * ~idle[:, None])[rows], cop[rows]),
+        float(np.hypot(rmse, data)),
+        tuple(f"{found.name}: {text}" for text in texts),
+    )
 
 
-def _power(model: Model, at: Conditions, source_c: Floats, heat_kw: Floats) -> Floats:
-    power_kw, on = np.zeros(len(heat_kw)), heat_kw > 0
-    if on.any():
-        points, back = np.unique([source_c[on], heat_kw[on]], axis=1, return_inverse=True)
-        outputs = hold(model, at, points[0], points[1])
-        met = np.abs(outputs["heat_kw"] / points[1] - 1) < 0.05
-        scale = np.divide(points[1], outputs["heat_kw"], out=np.full(len(met), np.nan), where=met)
-        power_kw[on] = (outputs["power_kw"] * scale)[back.ravel()]
-    return power_kw
+def start_values(unit: Modelled, found: Calibration) -> dict[str, float]:
+    """The parameters that make the built-in FMU this unit, and the inputs that run it at full load."""
+    model, steps = UnitModel(unit, found), Steps(unit, found, None)
+    physics, at = model.physics, steps.at(_capacity_kw(model, steps)[:, None])
+    assert isinstance(physics, TwinPhysics)
+    outputs = hold(physics.twin, at, unit.OUTPUT)
+    inputs = inputs_at(at, outputs["heat_kw"], outputs["cooling_kw"])
+    starts = {one.name: float(inputs[one.name][0]) for one in INPUTS if not one.name.endswith("_bar")}
+    return {**starts, **physics.twin.parameters, "max_speed": min(physics.top_speed, UNLIMITED_SPEED)}
 
 
 def simulate_power(
-    unit: HeatPump, calibration: Calibration, heat_kw: Floats, source_in_c: Floats | None = None
+    unit: Modelled, found: Calibration, output_kw: Floats, frame: pd.DataFrame | None = None
 ) -> Floats | None:
-    """The FMU's own steady power at planned loads, NaN where it gives none. None without a working FMU."""
-    at, heat_kw = calibration.conditions, np.asarray(heat_kw, float)
-    assert at is not None
-    source_c = np.broadcast_to(_source(calibration, source_in_c), heat_kw.shape)
-    if calibration.kind == "twin":
-        return _power(_twin(unit, calibration, None), at, source_c, heat_kw)
-    if calibration.kind != "fmu" or calibration.cause == "fmu_failed" or unit.fmu is None:
+    """The model's own power at planned loads, with no quadratic between. None without a working FMU."""
+    if found.kind not in ("twin", "fmu") or found.cause == "fmu_failed":
         return None
-    try:
-        with ForeignModel.open(unit.fmu, calibration.name) as model:
-            fouled = model.having({**calibration.parameters, FOULING: calibration.fouling_k_per_kw or 0.0})
-            return _power(fouled, at, source_c, heat_kw)
-    except HptwinError:
-        return None
+    steps, on = Steps(unit, found, frame), output_kw > 0
+    at = steps.each(output_kw)
+    rows, back = np.unique(np.column_stack(list(at.values()))[on], axis=0, return_inverse=True)
+    at, power_kw = dict(zip(at, rows.T, strict=True)), np.zeros(len(on))
+    if not on.any():
+        return power_kw
+    if unit.fmu is None or found.kind == "twin":
+        cop = UnitModel(unit, found).cop(at)
+    else:
+        try:
+            with ForeignModel.open(unit.fmu, found.name) as model:
+                cop = cop_at(model.having({**found.parameters, FOULING: found.fouling_k_per_kw or 0.0}), at)
+        except HptwinError:
+            return None
+    power_kw[on] = output_kw[on] / cop[back]
+    return power_kw

@@ -10,15 +10,17 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from hptwin.errors import HptwinError
+from hptwin.fluids.properties import FLUIDS
 from hptwin.fmus.variables import BY_NAME, INPUTS, OUTPUTS, REFERENCES
 from hptwin.plant.curves import Floats
-from hptwin.plant.twin import Performance
+from hptwin.plant.twin import Modelled
 
 #: Series by their name in the built-in FMU.
 Columns = Mapping[str, Floats]
 FOULING, CONDENSER_FOULING = FOULINGS = "fouling_k_per_kw", "condenser_fouling_k_per_kw"
 #: A log shows what the compressors did, so a replay of it needs no guess at their top speed.
 UNLIMITED_SPEED = BY_NAME["max_speed"].high
+_TRANSCRITICAL_SPEED = 2.5
 _LOCK = threading.Lock()
 
 
@@ -76,13 +78,22 @@ class Twin:
     settles_quickly = True
 
     @classmethod
-    def rated(cls, unit: Performance) -> Self:
-        rated = unit.rated
-        assert rated is not None and unit.heat_kw is not None
+    def rated(cls, unit: Modelled) -> Self:
+        rated, fluid = unit.rated, unit.fluid
+        assert rated is not None and fluid is not None
         values = {f"rated_{key}": value for key, value in rated.model_dump(exclude={"evaporation_c"}).items()}
+        values |= {"refrigerant": list(FLUIDS).index(fluid.name), "stages": unit.stage_count}
+        values |= {"rated_heat_kw": unit.output_kw, "max_speed": UNLIMITED_SPEED}
         if rated.evaporation_c is not None:
             values["rated_approach_k"] = rated.source_out_c - rated.evaporation_c
-        return cls(values | {"rated_heat_kw": unit.heat_kw, "max_speed": UNLIMITED_SPEED})
+        if unit.stage_count == 1 and not unit.frosts:  # with no fans, a poor COP is the cycle's own
+            values["least_efficiency"] = 0.3
+        if fluid.transcritical:  # where more speed gives less cooling, a controller with no limit runs away
+            values["max_speed"] = _TRANSCRITICAL_SPEED
+        if unit.is_chiller:
+            values["rated_cop"] += BY_NAME["drive_efficiency"].start * (1 - BY_NAME["fixed_loss"].start)
+            values["rated_heat_kw"] *= values["rated_cop"] / rated.cop
+        return cls(values)
 
     def having(self, parameters: Mapping[str, float]) -> Self:
         return replace(self, parameters={**self.parameters, **parameters})

@@ -5,23 +5,23 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from hptwin import __version__
-from hptwin.plant.equipment.heat_pump import HeatPump
-from hptwin.twin.calibration import Calibration, Conditions, Initial, Measurement, day_of
-from hptwin.twin.diagnosis import Verdict, assess_day
-from hptwin.twin.maps import rated_conditions
+from hptwin.plant.twin import Modelled
+from hptwin.twin.calibration import Calibration, Initial, Measurement, day_of
+from hptwin.twin.diagnosis import Trust, Verdict, assess_day
 from hptwin.twin.model import Model
 from hptwin.twin.recording import is_running
 
 DAY = pd.Timedelta(days=1)
 #: After a sensor has drifted, an earlier day must be this far from suspicion to be trusted.
 _CLEAR_OF_DRIFT = 0.3
-#: No unit runs with its sink this far from the rated temperatures.
-_MOST_SINK_K = 35.0
 _KNOWN: dict[str, Initial] = {}
+
+
+def key_of(identity: Any, content: bytes = b"") -> str:
+    return hashlib.sha256(repr((__version__, identity)).encode() + content).hexdigest()[:16]
 
 
 def initial_once(
@@ -33,9 +33,7 @@ def initial_once(
     """The stored result while the test and the model's `identity` are unchanged, and else a new one."""
     if test is None:
         return None
-    digest = hashlib.sha256(repr((__version__, identity, list(test.columns))).encode())
-    digest.update(pd.util.hash_pandas_object(test).to_numpy().tobytes())
-    key = digest.hexdigest()[:16]
+    key = key_of((identity, list(test.columns)), pd.util.hash_pandas_object(test).to_numpy().tobytes())
     if previous and previous.initial and previous.initial.key == key:
         return previous.initial
     if key not in _KNOWN:  # units of one type share a test
@@ -43,33 +41,11 @@ def initial_once(
     return _KNOWN[key]
 
 
-def last_running_day(log: pd.DataFrame, unit: HeatPump, days: int = 1) -> pd.DataFrame:
+def last_running_day(log: pd.DataFrame, unit: Modelled, days: int = 1) -> pd.DataFrame:
     running = log.index[is_running(log, unit)]
     return (
         log[(log.index > running[-1] - days * DAY) & (log.index <= running[-1])] if len(running) else log[:0]
     )
-
-
-def _plausible(means: dict[str, float], rated: Conditions) -> bool:
-    """A dead thermometer must not decide where the map is drawn."""
-    glides = means["source_in_c"] - means["source_out_c"], means["sink_out_c"] - means["sink_in_c"]
-    sink_k = max(abs(means[name] - getattr(rated, name)) for name in ("sink_in_c", "sink_out_c"))
-    return all(glide > 0.1 for glide in glides) and glides[0] < 50 and sink_k < _MOST_SINK_K
-
-
-def conditions_of(log: pd.DataFrame | None, unit: HeatPump, previous: Calibration | None) -> Conditions:
-    """The mean temperatures of the last day of running; failing that the last ones, or the rated ones."""
-    usual = rated_conditions(unit)
-    if log is not None:
-        day = last_running_day(log, unit)
-        day = day[is_running(day, unit)]
-        means = {name: float(value) for name, value in day.mean().items() if name in vars(usual)}
-        if _plausible(means, usual):
-            middle = means.pop("intermediate_bar")
-            return Conditions(**means, intermediate_bar=middle if np.isfinite(middle) else None)
-    if unit.log and previous and previous.conditions and previous.kind in ("twin", "fmu"):
-        return previous.conditions
-    return usual
 
 
 def _measurement(verdict: Verdict) -> Measurement:
@@ -106,17 +82,16 @@ def _last_good(
 
 
 def with_fouling(
-    found: Calibration, model: Model, unit: HeatPump, log: pd.DataFrame, previous: Calibration | None
+    found: Calibration, model: Model, unit: Modelled, log: pd.DataFrame, previous: Calibration | None
 ) -> Calibration:
     """Add tonight's fouling, or the last good one and the reason. `log` is a completed log."""
     at, good = pd.Timestamp(found.at), previous.last_good if previous else None
-    tested = bool(found.initial and found.initial.fixes_evaporator)
     # A value from another model is a fair start, but no yardstick for this one's sensor.
     same_model = previous is not None and (previous.kind, previous.initial) == (found.kind, found.initial)
     last = good if same_model or good is None else replace(good, cop_ratio=None)
 
     def assess(end: pd.Timestamp) -> Verdict:
-        return assess_day(model, unit, log, end, last, tested=tested)
+        return assess_day(model, unit, log, end, last, Trust.of(found.initial))
 
     today = assess(at)
     found = replace(found, cause=today.cause, pressure=today.fit.pressure if today.fit else None)
@@ -140,7 +115,9 @@ def with_measurement(found: Calibration, good: Measurement) -> Calibration:
     )
 
 
-def with_fixed_fouling(found: Calibration, unit: HeatPump) -> Calibration:
+def with_fixed_fouling(found: Calibration, unit: Modelled) -> Calibration:
+    if unit.condenser_fouling_k_per_kw is not None and found.kind == "twin":
+        found = replace(found, condenser_fouling_k_per_kw=unit.condenser_fouling_k_per_kw)
     if unit.fouling_k_per_kw is None:
         return found
     return replace(found, status="fixed", fouling_k_per_kw=unit.fouling_k_per_kw, fouling_interval=None)

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from hptwin.plant.curves import Floats
-from hptwin.plant.equipment.heat_pump import HeatPump
+from hptwin.plant.twin import Modelled
 from hptwin.twin.calibration import Calibration, Conditions, Initial, Surface
 from hptwin.twin.foreign.model import ForeignModel
 from hptwin.twin.initial import calibrate_initial
 from hptwin.twin.model import FOULING, Model, SimulationError
 from hptwin.twin.recording import absent
-from hptwin.twin.sweep import hold, sweep
-from hptwin.twin.tracking import conditions_of, initial_once, with_fixed_fouling, with_fouling
+from hptwin.twin.sweep import across_loads, cop_at, hold
+from hptwin.twin.tracking import initial_once, with_fixed_fouling, with_fouling
 
 _LOADS = 7
 #: The sweep's source temperatures around the usual one, for a unit that follows a signal.
@@ -30,7 +30,7 @@ def _capacity_kw(model: Model, at: Conditions, source_c: Floats, most_kw: float)
     heat_kw, short = np.full(len(source_c), most_kw), np.ones(len(source_c), bool)
     for _ in range(3):
         asked = np.minimum(1.03 * heat_kw[short], most_kw)
-        reached = hold(model, at, source_c[short], asked)["heat_kw"]
+        reached = hold(model, at.points(asked, source_c[short]))["heat_kw"]
         heat_kw[short] = np.where((reached > 0) & (reached < 0.99 * most_kw), reached, asked)
         short = heat_kw < most_kw
         if not short.any():
@@ -38,22 +38,24 @@ def _capacity_kw(model: Model, at: Conditions, source_c: Floats, most_kw: float)
     return heat_kw
 
 
-def _surface(model: ForeignModel, unit: HeatPump, at: Conditions, fouling: float) -> Surface:
-    assert unit.heat_kw is not None
+def _surface(model: ForeignModel, unit: Modelled, at: Conditions, fouling: float) -> Surface:
     grid = at.source_in_c + (_AROUND_K if unit.source_temperature else np.zeros(1))
     levels = (
-        sorted({0.0, fouling, fouling + _MORE_FOULING_K / unit.heat_kw}) if model.binding.fouling else [0.0]
+        sorted({0.0, fouling, fouling + _MORE_FOULING_K / unit.output_kw}) if model.binding.fouling else [0.0]
     )
     tables = []
     for level in levels:
         fouled = model.having({FOULING: level})
-        capacity_kw = _capacity_kw(fouled, at, grid, unit.heat_kw)
-        tables.append(sweep(fouled, at, grid, capacity_kw, unit.min_load, _LOADS))
+        swept_kw = np.outer(
+            _capacity_kw(fouled, at, grid, unit.output_kw), np.linspace(unit.lowest_load, 1, _LOADS)
+        )
+        cop = cop_at(fouled, across_loads(at.points(0.0, grid), swept_kw))
+        tables.append((swept_kw, cop.reshape(swept_kw.shape)))
     heat_kw, cop = np.swapaxes(tables, 0, 1)
     good = ((cop >= 1) & (cop <= 30)).all(axis=(0, 2))
     if not good.any():
         raise SimulationError(
-            f"gives no plausible COP at some load from {unit.min_load:.0%} to {unit.heat_kw:,.0f} kW. "
+            f"gives no plausible COP at some load from {unit.lowest_load:.0%} to {unit.output_kw:,.0f} kW. "
             "Check min_load, settle, and the units of its variables"
         )
     return Surface(
@@ -62,13 +64,13 @@ def _surface(model: ForeignModel, unit: HeatPump, at: Conditions, fouling: float
 
 
 def _initial(
-    model: ForeignModel, unit: HeatPump, test: pd.DataFrame | None, previous: Calibration | None
+    model: ForeignModel, unit: Modelled, test: pd.DataFrame | None, previous: Calibration | None
 ) -> Initial | None:
     if test is None:
         return previous.initial if unit.acceptance_test and previous and previous.kind == "fmu" else None
     with model.settings.path.open("rb") as file:
         content = hashlib.file_digest(file, "sha256").hexdigest()
-    identity = content, unit.heat_kw, model.settings.model_dump(exclude={"path", "time_limit"})
+    identity = content, unit.output_kw, model.settings.model_dump(exclude={"path", "time_limit"})
     clean, unknowns = model.having({FOULING: 0.0}), model.binding.unknowns
     return initial_once(
         test,
@@ -79,7 +81,7 @@ def _initial(
 
 
 def _follow(
-    found: Calibration, model: ForeignModel, unit: HeatPump, log: pd.DataFrame, previous: Calibration | None
+    found: Calibration, model: ForeignModel, unit: Modelled, log: pd.DataFrame, previous: Calibration | None
 ) -> Calibration:
     if not model.binding.fouling or "evaporation_bar" not in model.binding.outputs:
         needs = "fouling and evaporation under fmu.variables"
@@ -103,17 +105,17 @@ def _follow(
 
 def calibrate_foreign(
     found: Calibration,
-    unit: HeatPump,
+    unit: Modelled,
     log: pd.DataFrame | None,
     acceptance: pd.DataFrame | None,
     previous: Calibration | None,
 ) -> Calibration:
     """Raises `InputError` for a fault in the settings, and `SimulationError` for one of the FMU."""
-    assert unit.fmu is not None
-    at = conditions_of(log, unit, previous)
+    at = found.conditions
+    assert unit.fmu is not None and at is not None
     with ForeignModel.open(unit.fmu, found.name) as model:
         initial = _initial(model, unit, acceptance, previous)
-        found = replace(found, kind="fmu", initial=initial, conditions=at)
+        found = replace(found, kind="fmu", initial=initial)
         if initial:
             found = replace(found, parameters=initial.parameters).warned(*initial.warnings)
         model = model.having(found.parameters)
@@ -123,4 +125,6 @@ def calibrate_foreign(
             found = with_fixed_fouling(found, unit)
         elif unit.fouling_k_per_kw:
             found = found.warned("fouling_k_per_kw has no effect, as fmu.variables names no fouling.")
+        if unit.condenser_fouling_k_per_kw:
+            found = found.warned("condenser_fouling_k_per_kw has no effect on your own FMU.")
         return replace(found, surface=_surface(model, unit, at, found.fouling_k_per_kw or 0.0))

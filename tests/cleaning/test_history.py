@@ -4,7 +4,7 @@ import pytest
 from scipy.signal import lfilter
 
 from hptwin.cleaning.growth import grown
-from hptwin.cleaning.history import FOULING, PRESSURE, from_calibrations, trend_of
+from hptwin.cleaning.history import FOULING, from_calibrations, trend_of
 
 START, DAY = pd.Timestamp("2025-01-01T00:00Z"), pd.Timedelta("1D")
 
@@ -19,7 +19,7 @@ def history(length, cleanings=(), seed=0, noise=5e-5, **growth):
     days = np.arange(length) + 0.5
     errors = lfilter([0.8], [1, -0.6], np.random.default_rng(seed).normal(0, noise, length))
     return pd.DataFrame(
-        {FOULING: truth(days, cleanings, **growth) + errors, PRESSURE: np.nan}, START + days * DAY
+        {FOULING: truth(days, cleanings, **growth) + errors, "bar": np.nan}, START + days * DAY
     )
 
 

@@ -25,8 +25,11 @@ def load(**settings):
         ({"rated": RATED | {"evaporation_c": 20}}, "must be 0.1 to 15 K below source_out_c"),
         ({"rated": None}, "rated is missing"),
         ({"heat_kw": None}, "heat_kw is missing"),
-        ({"refrigerant": "R290"}, "Give it a log, a datasheet, a cop_table or an fmu"),
-        ({"rated": RATED | {"sink_out_c": 130, "cop": 2}}, "models ammonia from -45 to 105 °C"),
+        ({"refrigerant": "R22"}, "Give it a log, a datasheet, a cop_table or an fmu"),
+        (
+            {"rated": RATED | {"sink_out_c": 130, "cop": 2}},
+            "ammonia the twin needs a rated sink_out_c from -45 to 105 °C",
+        ),
         ({"fmu": "a.fmu", "cop_table": "a.csv"}, "Keep one of them"),
         ({"rated": None, "datasheet": "a.csv"}, "needs the temperatures at which the unit runs"),
         ({"fmu": {"path": "a.fmu", "variables": {"heet": "Q"}}}, 'Did you mean "heat"'),

@@ -130,10 +130,22 @@ class Machine:
             index, load, source_c, sink_c, fouling(hours) if callable(fouling) else fouling, seed
         )
 
+    def season(self, fouling, *, days=60, seed=2):
+        """Months in which the load falls from 85 to 50 % and rises again. On day 20 the unit is cleaned, and
+        its fouling then grows to `fouling`."""
+
+        def grown(hours):
+            since = days - 20 - hours / 24
+            return fouling * np.where(since < 0, 1 + since / days, since / (days - 20))
+
+        hours = np.arange(days * 96, 0, -1) / 4
+        mean = 0.675 + 0.175 * np.cos(2 * np.pi * hours / hours[0])
+        return self.log(grown, days=days, step="15min", mean=mean, seed=seed)
+
     def true_map(self, log, fouling):
         """Heat and COP from 35 to 95 % of rated heat, at the log's mean inlet temperatures."""
         true = self.steady(
-            np.linspace(0.25, 1.05, 33), log["source_in_c"].mean(), log["sink_in_c"].mean(), fouling
+            np.linspace(0.25, 1.1, 35), log["source_in_c"].mean(), log["sink_in_c"].mean(), fouling
         )
         heat_kw = np.linspace(0.35, 0.95, 13) * self.heat_kw
         return heat_kw, np.interp(heat_kw, true["heat"], true["heat"] / true["power_kw"])

@@ -26,7 +26,7 @@ def mapped(table, source_in_c=None, unit=(), **settings):
     datasheet = {"path": "sheet.csv", "source_c": 7, "sink_c": 50} | settings
     unit = HeatPump.model_validate({"datasheet": datasheet} | follows | dict(unit))
     found = calibrate_unit("hp", unit, AT, table=table)
-    return found, cop_curves(unit, found, source_in_c=None if source_in_c is None else np.array(source_in_c))
+    return found, cop_curves(unit, found, frame=source_in_c and pd.DataFrame({"air": source_in_c}))
 
 
 def test_the_map_interpolates_the_table_and_shows_its_error():
@@ -40,18 +40,20 @@ def test_the_map_interpolates_the_table_and_shows_its_error():
 def test_beyond_the_table_the_map_warns_and_is_never_better_than_its_edge():
     _, result = mapped(sheet(), [-15.0, -5.0, 15.0, 30.0])
     cop = result.curves.cop[:, -1]
-    assert "the datasheet covers only -5.0 to 15.0 °C" in result.warnings[0]
+    assert "its source runs from -5.0 to 15.0 °C" in result.warnings[0]
     assert cop[0] < cop[1] and cop[3] == cop[2]
 
 
 @pytest.mark.parametrize("table", [sheet(), sheet([55.0]), sheet().iloc[:1]])
 def test_a_sink_beyond_the_table_is_named(table):
-    assert "no points around a source at 7 °C and a sink at 70 °C" in mapped(table, sink_c=70)[0].warnings[0]
+    assert (
+        "no points around a source at 7.0 °C and a sink at 70.0 °C" in mapped(table, sink_c=70)[1].warnings[0]
+    )
 
 
 def test_a_table_for_one_sink_temperature_serves_at_that_temperature():
     found, result = mapped(sheet([50.0]), unit={"heat_kw": 90})
-    assert not found.warnings and result.curves.cop[0, 0] == pytest.approx(law(7, 50)[1], rel=0.002)
+    assert not result.warnings and result.curves.cop[0, 0] == pytest.approx(law(7, 50)[1], rel=0.002)
     assert result.curves.heat_kw[0, [0, -1]] == pytest.approx([27, 90])
 
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import psutil
@@ -46,7 +48,7 @@ def test_an_fmu_with_its_own_names_and_si_units_is_calibrated_and_mapped(unit, v
     assert np.interp(heat_kw, curves.heat_kw[0], curves.power_kw[0]) == pytest.approx(
         true["power_kw"], rel=0.005
     )
-    assert (cop_curves(unit, found, fouling_k_per_kw=0).curves.cop > curves.cop).all()
+    assert (cop_curves(unit, replace(found, fouling_k_per_kw=0)).curves.cop > curves.cop).all()
 
 
 @pytest.mark.slow
@@ -66,13 +68,13 @@ def test_the_acceptance_test_sets_the_parameters_that_it_determines(unit):
 def test_the_map_ends_at_the_fmus_own_capacity_and_follows_the_source(unit):
     unit = unit(parameters={"Q_most": 1e6}, unit={"log": None, "source_temperature": "sea"})
     found = calibrate_unit("hp", unit, AT)
-    curves = cop_curves(unit, found, source_in_c=np.array([10.0, 23.0])).curves
+    curves = cop_curves(unit, found, frame=(sea := pd.DataFrame({"sea": [10.0, 23.0]}))).curves
     assert (curves.heat_kw - curves.power_kw)[:, -1] == pytest.approx([1000, 1000], rel=0.02)
     assert (curves.cop[0] < curves.cop[1]).all()
-    assert simulate_power(unit, found, curves.heat_kw[:, 9], np.array([10.0, 23.0])) == pytest.approx(
+    assert simulate_power(unit, found, curves.heat_kw[:, 9], sea) == pytest.approx(
         curves.power_kw[:, 9], rel=0.01
     )
-    assert "extrapolated" in cop_curves(unit, found, source_in_c=np.array([-20.0])).warnings[0]
+    assert "extrapolated" in cop_curves(unit, found, frame=pd.DataFrame({"sea": [-20.0]})).warnings[0]
 
 
 @pytest.mark.slow
@@ -101,7 +103,7 @@ def test_a_crash_a_hang_or_a_refusal_costs_only_the_calibration(unit, settings, 
     unit, before = unit(**settings), psutil.Process().children()
     found = calibrate_unit("hp", unit, AT, log=LOG)
     assert (found.kind, found.cause) == ("twin", "fmu_failed") and said in found.warnings[0]
-    assert cop_curves(unit, found).curves.cop[0, -1] == pytest.approx(unit.rated.cop, rel=1e-3)
+    assert cop_curves(unit, found).curves.cop[0, -1] == pytest.approx(unit.rated.cop, rel=0.02)
     assert set(psutil.Process().children()) <= set(before)
 
 

@@ -17,7 +17,12 @@ def fitted(test):
 def test_parameters_that_made_a_test_are_found_again():
     truth = {"cf_evaporator": 1.5, "cf_condenser": 0.7, "efficiency_factor": 0.93}
     truth |= {"low_integral_s": 60.0, "high_integral_s": 200.0}
-    planned = complete(MACHINE.acceptance()).rolling(5, min_periods=1).median().assign(source_out_c=18.0)
+    planned = (
+        complete(MACHINE.acceptance(), MACHINE.unit())
+        .rolling(5, min_periods=1)
+        .median()
+        .assign(source_out_c=18.0)
+    )
     seconds = np.where(np.arange(720) > 0, 60.0, 0.0)
     made = pd.DataFrame(
         Twin.rated(MACHINE.unit()).having(truth).run(inputs_of(planned), seconds), planned.index

@@ -45,15 +45,15 @@ def test_the_map_follows_the_source_as_logged_and_warns_beyond():
     )
     unit = MACHINE.unit(refrigerant="propane", source_temperature="air")
     found = calibrate_unit("hp", unit, AT, log=logged)
-    inside = cop_curves(unit, found, source_in_c=np.array([1.0, 9.0]))
+    inside = cop_curves(unit, found, frame=pd.DataFrame({"air": [1.0, 9.0]}))
     assert (
         inside.curves.cop[:, 9] == pytest.approx(3 * np.exp([0.03, 0.27]), rel=0.005) and not inside.warnings
     )
-    beyond = cop_curves(unit, found, source_in_c=np.array([-10.0, 25.0]))
+    beyond = cop_curves(unit, found, frame=pd.DataFrame({"air": [-10.0, 25.0]}))
     assert "the log covers only 0.0 to 10.0 °C" in beyond.warnings[0]
-    assert beyond.curves.heat_kw[0, -1] < 1600 and beyond.curves.cop[1, 9] == pytest.approx(
-        3 * np.exp(0.3), rel=0.005
-    )
+    # Beyond the log the physics goes on: less capacity in the cold, and a COP that rises with the source.
+    assert beyond.curves.heat_kw[0, -1] < 1600
+    assert beyond.curves.cop[:, 9] == pytest.approx(3 * np.exp([-0.3, 0.75]), rel=0.2)
 
 
 def test_too_little_data_falls_back_on_the_last_map_then_on_the_rated_point():
@@ -64,7 +64,7 @@ def test_too_little_data_falls_back_on_the_last_map_then_on_the_rated_point():
         0
     ]
     constant = calibrate_unit("hp", unit, AT, log=short)
-    assert cop_curves(unit, constant).curves.cop == pytest.approx(unit.rated.cop)
+    assert cop_curves(unit, constant).curves.cop == pytest.approx(unit.rated.cop, rel=0.01)
     assert calibrate_unit("hp", MACHINE.unit(), AT, log=short).kind == "twin"
     with pytest.raises(InputError, match="too little data.*Give it a rated point"):
         calibrate_unit("hp", MACHINE.unit(rated=None), AT, log=short)

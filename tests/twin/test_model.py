@@ -38,7 +38,7 @@ def rated(source, sink, cop, heat_kw=1000):
 )
 def test_the_twin_sizes_itself_to_its_rated_point(source, sink, cop, heat_kw):
     twin, at = rated(source, sink, cop, heat_kw)
-    out = hold(twin, at, np.array([at.source_in_c]), np.array([heat_kw], float))
+    out = hold(twin, at.points(heat_kw))
     found = [
         out[name][0] for name in ("heat_kw", "cop", "source_out_c", "sink_out_c", "low_speed", "high_speed")
     ]

@@ -48,13 +48,13 @@ static inline Difference cooler_difference(const Cooler *c, double out_kj_kg, do
     return found;
 }
 
-/* The gas's outlet enthalpy, by regula falsi with the Illinois rule. */
-static inline double cooled_kj_kg(const Cooler *c, double kg_s, double water_flow, double conductance) {
+/* The gas's outlet enthalpy, by regula falsi with the Illinois rule. A `rise_k` above 0 replaces the flow. */
+static inline double cooled_kj_kg(const Cooler *c, double kg_s, double flow, double rise_k, double conductance) {
     double ends[2] = {LEAST_KJ_KG, c->in_kj_kg}, spare[2] = {0, 0}, out = c->in_kj_kg;
     for (int round = 0, last = -1; round < 60; round++) {
         out = round < 2 ? ends[round] : (ends[0] * spare[1] - ends[1] * spare[0]) / (spare[1] - spare[0]);
         double heat_kw = kg_s * (c->in_kj_kg - out);
-        double spare_k = cooler_difference(c, out, heat_kw / water_flow).mean - heat_kw / conductance;
+        double spare_k = cooler_difference(c, out, rise_k > 0 ? rise_k : heat_kw / flow).mean - heat_kw / conductance;
         int side = spare_k > 0;
         if (round < 2 ? side != round : fabs(spare_k) < 1e-8 || ends[1] - ends[0] < 1e-8) break;
         if (side == last) spare[!side] /= 2;

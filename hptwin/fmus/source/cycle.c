@@ -87,7 +87,8 @@ static double evaporator_conductance(const Cycle *cycle, const Boundary *at) {
     const Variables *v = &cycle->v;
     double load = fmax(cycle->state.low_kg_s / cycle->design.low_kg_s, LEAST_LOAD);
     double films = at->water_resistance + (1 - v->water_share) * pow(load, -v->boiling_exponent);
-    return fouled(films / (v->cf_evaporator * cycle->design.evaporator), v->fouling_k_per_kw);
+    double clean = films / (v->cf_evaporator * cycle->design.evaporator);
+    return fouled(clean, v->evaporator_wall_k_per_kw + v->fouling_k_per_kw);
 }
 
 static void warm(Cycle *cycle, Step *step, double *celsius, double change) {
@@ -157,6 +158,8 @@ static void intercool(Cycle *cycle, Step *step, double low_discharge, double sub
     warm(cycle, step, &s->intermediate_c, action.change);
 }
 
+static double sink_k_per_kw(const Variables *v) { return v->condenser_wall_k_per_kw + v->condenser_fouling_k_per_kw; }
+
 /* The sink passes the subcooler, the condenser and the desuperheater. */
 static void condense(Cycle *cycle, Step *step, double discharge, double subcooled) {
     Variables *v = &cycle->v;
@@ -168,7 +171,7 @@ static void condense(Cycle *cycle, Step *step, double discharge, double subcoole
     /* The fouling is that of the whole exchanger, of whose heat and area this zone has a share. */
     double zone = clip((fmin(discharge, step->high.vapour) - step->high.liquid) / (discharge - subcooled), 0.2, 1);
     double clean = 1 / (v->cf_condenser * d->condenser * at->sink_scale);
-    double effectiveness = phase_change(fouled(clean, v->condenser_fouling_k_per_kw / zone), at->sink_flow);
+    double effectiveness = phase_change(fouled(clean, sink_k_per_kw(v) / zone), at->sink_flow);
 
     double excess = fmax(discharge - step->high.vapour, 0), capacity = gas_kj_kg_k(fluid_of(v), step->high.celsius, excess);
     double share = counterflow(v->cf_desuperheater * d->desuperheater * at->sink_scale, kg_s * capacity, at->sink_flow);
@@ -219,11 +222,12 @@ static double transcritical(Cycle *cycle, Step *step) {
     double suction = suction_kj_kg(v, step->low), log_bar = log(c.bar), flow = fmax(at->sink_flow, 1e-9);
     double clean = 1 / (v->cf_condenser * cycle->design.condenser * at->sink_scale);
     c.in_kj_kg = suction + work_kj_kg(v, step->low, log_bar, s->efficiency);
-    double out = cooled_kj_kg(&c, s->low_kg_s, flow, fouled(clean, v->condenser_fouling_k_per_kw));
+    double rise_k = v->sink_out_set_c > 0 ? clip(v->sink_out_set_c - at->sink_c, 0, HOTTEST_WATER_C) : 0;
+    double out = cooled_kj_kg(&c, s->low_kg_s, flow, rise_k, fouled(clean, sink_k_per_kw(v)));
     evaporate(cycle, step, log_bar, out);
     double work = work_kj_kg(v, step->low, log_bar, s->efficiency);
     v->heat_kw = s->low_kg_s * (suction + work - out);
-    v->sink_out_c = at->sink_c + v->heat_kw / flow;
+    v->sink_out_c = at->sink_c + (rise_k > 0 ? rise_k : v->heat_kw / flow);
     v->discharge_c = gas_c(&c, suction + work), v->gas_cooler_out_c = gas_c(&c, out), v->condensation_bar = c.bar;
     step->moved += fabs(v->sink_out_c - s->sink_out_c) + fabs(v->gas_cooler_out_c - s->condensation_c);
     s->sink_out_c = v->sink_out_c, s->condensation_c = v->gas_cooler_out_c;

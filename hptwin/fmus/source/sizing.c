@@ -7,10 +7,11 @@
 
 #define CONDENSER_PINCH_K 2.0
 #define COOLER_PINCH_K 3.0
+#define COOLER_EFFICIENCY 0.68    /* a COP that needs less is put down to a smaller gas cooler, */
+#define COOLER_LATENT_KJ_KG 60.0  /* as long as each kilogram still takes this from the source */
 #define SUBCOOLING_SHARE 0.8     /* of the way from condensation to the sink's inlet */
+#define ONE_STAGE_SUBCOOLING_K 5.0 /* at most */
 #define DESUPERHEATING_SHARE 0.8 /* of the way from discharge to the water that leaves the condenser */
-
-#define LEAST_EFFICIENCY 0.55     /* a worse COP is put down to fans, pumps and defrosting, not to the gas */
 
 static const char *rated_fault(const Variables *v) {
     if (v->refrigerant != floor(v->refrigerant) || v->stages != floor(v->stages))
@@ -35,7 +36,8 @@ static double size_transcritical(const Variables *v, Design *d, Saturation low) 
     double rise_k = v->rated_sink_out_c - v->rated_sink_in_c;
     Cooler c = cooler_at(f, bar, v->rated_sink_in_c);
     c.in_kj_kg = suction_kj_kg(v, low) + work_kj_kg(v, low, log(c.bar), d->efficiency);
-    double out = pinched_kj_kg(&c, rise_k, COOLER_PINCH_K);
+    double latent = work_kj_kg(v, low, log(c.bar), COOLER_EFFICIENCY) * d->cooling_kw / (v->rated_heat_kw - d->cooling_kw);
+    double out = fmax(pinched_kj_kg(&c, rise_k, COOLER_PINCH_K), suction_kj_kg(v, low) - fmax(latent, COOLER_LATENT_KJ_KG));
     d->condenser = v->rated_heat_kw / fmax(cooler_difference(&c, out, rise_k).mean, COOLER_PINCH_K);
     return size_low_stage(v, d, low, log(c.bar), out);
 }
@@ -45,7 +47,9 @@ static double size_subcritical(const Variables *v, Design *d, Saturation low, do
     const Fluid *f = fluid_of(v);
     Saturation high = saturation(f, *condensation_c);
     double most_subcooling = fmax(high.liquid - curve(f, f->liquid_kj_kg, v->rated_sink_in_c), 1e-3);
-    double liquid = high.liquid - SUBCOOLING_SHARE * most_subcooling, shaft_kw, kg_s, discharge;
+    double above_k = fmax(high.celsius - v->rated_sink_in_c, 1e-3);
+    double subcooling = v->stages > 1 ? SUBCOOLING_SHARE : fmin(SUBCOOLING_SHARE, ONE_STAGE_SUBCOOLING_K / above_k);
+    double liquid = high.liquid - subcooling * most_subcooling, shaft_kw, kg_s, discharge;
     if (v->stages > 1) {
         Saturation middle = saturation(f, intermediate_target_c(v, low, high));
         double high_work = work_kj_kg(v, middle, high.log_bar, d->efficiency);
@@ -59,9 +63,9 @@ static double size_subcritical(const Variables *v, Design *d, Saturation low, do
     }
 
     double excess = fmax(discharge - high.vapour, 1e-3), gas_flow = kg_s * gas_kj_kg_k(f, high.celsius, excess);
-    double liquid_flow = kg_s * most_subcooling / fmax(high.celsius - v->rated_sink_in_c, 1e-3);
+    double liquid_flow = kg_s * most_subcooling / above_k;
     d->desuperheater = counterflow_conductance(DESUPERHEATING_SHARE, gas_flow, d->sink_flow);
-    d->subcooler = counterflow_conductance(SUBCOOLING_SHARE, liquid_flow, d->sink_flow);
+    d->subcooler = counterflow_conductance(subcooling, liquid_flow, d->sink_flow);
 
     double share = counterflow(d->desuperheater, gas_flow, d->sink_flow);
     double desuperheating_kw = fmin(share * (kg_s * excess + gas_flow * CONDENSER_PINCH_K), kg_s * excess);
@@ -82,7 +86,7 @@ const char *cycle_size(Cycle *cycle) {
     Saturation low = saturation(fluid_of(v), v->rated_source_out_c - v->rated_approach_k);
     double condensation_c = v->rated_sink_out_c, efficiency = 0.75, moved = 1;
     for (int round = 0; round < 500 && !(moved < 1e-11); round++) {
-        d->efficiency = fmax(efficiency, LEAST_EFFICIENCY);
+        d->efficiency = fmax(efficiency, v->least_efficiency);
         d->drive = v->drive_efficiency * efficiency / d->efficiency;
         d->cooling_kw = v->rated_heat_kw * fmax(1 - (1 - v->fixed_loss) * d->drive / v->rated_cop, 0.01);
         double before = efficiency, before_c = condensation_c;

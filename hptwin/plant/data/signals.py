@@ -34,7 +34,13 @@ LOG_QUANTITIES = {
     "evaporation_bar": "pressure",
     "intermediate_bar": "pressure",
     "condensation_bar": "pressure",
+    "cool_kw": "power",
+    "evaporation_c": "temperature",
+    "condensation_c": "temperature",
+    "gas_cooler_out_c": "temperature",
 }
+#: The columns whose lack is worth a remark. The rest only stand in for them.
+USUAL_LOG = tuple(name for name in list(LOG_QUANTITIES)[:11] if name != "heat_kw")
 
 
 class Feed(Model):

@@ -1,29 +1,34 @@
 """A chiller, driven by power (compression) or by heat (absorption)."""
 
 from collections.abc import Iterator
-from typing import Annotated, ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import model_validator
 
-from hptwin.plant.base import Size
 from hptwin.plant.elements import POWER, Element, Port
 from hptwin.plant.equipment.unit import Unit
 from hptwin.plant.site import Site
+from hptwin.plant.twin import Cooling
 
 
-class Chiller(Unit):
+class Chiller(Cooling, Unit):
     cold: ClassVar[bool] = True
 
     kind: Literal["compression", "absorption"] = "compression"
-    cool_kw: Size
-    cop: Annotated[float, Field(gt=0, le=30)]
     #: The area whose heat drives an absorption chiller.
     heat_area: str | None = None
 
+    @model_validator(mode="after")
+    def _compresses(self) -> Self:
+        if self.kind == "absorption" and not self.is_given:
+            raise ValueError("an absorption chiller takes only a plain cop. Remove rated, log and datasheet.")
+        return self
+
     def elements(self, name: str, site: Site) -> Iterator[Element]:
+        self.follow_signals(site)
         if curves := site.curves(name):
-            cool, drive = curves.heat_kw, curves.power_kw
+            cool, drive = self.curve_points(curves)
         else:
             cool = np.outer(site.of(self, "cool_kw", "capacity"), (self.min_load, 1.0))
             drive = cool / self.cop

@@ -10,16 +10,12 @@ from pydantic import model_validator
 
 from hptwin.errors import suggest
 from hptwin.plant.base import Celsius, Model, Share, names_signal
-from hptwin.plant.cleaning import UnitCleaning
 from hptwin.plant.curves import CopCurves, Floats
 from hptwin.plant.elements import COOL, POWER, Element, Port
 from hptwin.plant.equipment.unit import Unit
 from hptwin.plant.inputs import column_of
 from hptwin.plant.site import MAIN, Side, Site, area_bus
-from hptwin.plant.twin import Performance
-
-#: Where the map of a unit with no minimum load ends. Below it, the unit is taken to cycle at that COP.
-LOWEST_MAPPED = 0.3
+from hptwin.plant.twin import LOWEST_MAPPED, Performance
 
 
 class Preheat(Model):
@@ -72,7 +68,6 @@ class HeatPump(Performance, Unit):
     power_loss: Share = 0.0
     preheat: Preheat | None = None
     precool: Precool | None = None
-    cleaning: UnitCleaning = UnitCleaning()
 
     @model_validator(mode="before")
     @classmethod
@@ -97,11 +92,6 @@ class HeatPump(Performance, Unit):
     def on_cold_side(self) -> bool:
         return self.source == "cooling"
 
-    @property
-    def mapped(self) -> Self:
-        """The unit as its map is drawn."""
-        return self if self.min_load or self.cop else self.model_copy(update={"min_load": LOWEST_MAPPED})
-
     def curves_over(self, steps: pd.DataFrame) -> CopCurves:
         """Those of a plain `cop`."""
         size = self.heat_kw or self.max_kw or 0.0
@@ -109,9 +99,7 @@ class HeatPump(Performance, Unit):
         return self.plain_curves(np.array([self.min_load, 1.0]), steps, size_kw)
 
     def elements(self, name: str, site: Site) -> Iterator[Element]:
-        site.follow(
-            self.source_temperature, "temperature", "source_temperature", required=isinstance(self.cop, tuple)
-        )
+        self.follow_signals(site)
         heat, power = self._points(name, site)
         bus = site.bus(self.area, "hot")
         ports = [
@@ -142,11 +130,7 @@ class HeatPump(Performance, Unit):
             if site.trial
             else site.curves(name) or self.curves_over(site.inputs.frame).over(site.steps)
         )
-        heat = curves.heat_kw
-        power = np.divide(heat, curves.cop, out=np.zeros(heat.shape), where=heat > 0)
-        if self.min_load == 0 and heat[:, 0].any():
-            return np.pad(heat, ((0, 0), (1, 0))), np.pad(power, ((0, 0), (1, 0)))
-        return (heat, power) if heat.shape[1] > 1 else (heat.repeat(2, axis=1), power.repeat(2, axis=1))
+        return self.curve_points(curves)
 
     def _source(self, site: Site) -> tuple[str | None, Side]:
         """The bus that its evaporator is on, if any."""

@@ -205,7 +205,9 @@ def cop_chart(night: Night) -> go.Figure:
                 figure.add_scatter(
                     x=x, y=y, name=label(title), mode="lines+markers" if len(x) < 6 else "lines", line=line
                 )
-    return figure.update_layout(hovermode="closest").update_xaxes(title="Heat, kW").update_yaxes(title="COP")
+    return (
+        figure.update_layout(hovermode="closest").update_xaxes(title="Output, kW").update_yaxes(title="COP")
+    )
 
 
 def pressure_chart(night: Night, unit: UnitResult) -> go.Figure | None:

@@ -29,6 +29,8 @@ def safe_header(name: str) -> str:
 def csv_bytes(frame: pd.DataFrame) -> bytes:
     """A frame indexed by UTC time."""
     table = _tidy(frame).rename(columns=safe_header)
+    for name in table.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"]):
+        table[name] = table[name].map(lambda cell: safe_header(cell) if isinstance(cell, str) else cell)
     table.index = pd.DatetimeIndex(frame.index).strftime(STAMP)
     return table.to_csv(index_label="time", lineterminator="\n").encode()
 

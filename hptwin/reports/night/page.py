@@ -8,6 +8,7 @@ from hptwin.reports.night.summary import age_hours
 from hptwin.reports.page import number, percent, render
 from hptwin.results.night import Night, UnitResult
 from hptwin.scheduling.accounts import step_costs
+from hptwin.twin.calibration import Approach
 
 COST_KINDS = {
     "power": "Power bought, less power sold",
@@ -91,11 +92,21 @@ def _age(hours: float | None) -> str:
 def _unit_row(name: str, unit: UnitResult) -> list[str]:
     found = unit.calibration
     if found is None:
-        return [name, "As given", "–", "–", "–"]
-    fouling = "not known" if found.fouling_k_per_kw is None else number(1e3 * found.fouling_k_per_kw, 2)
-    if found.fouling_interval:
-        fouling += " ({} to {})".format(*(number(1e3 * bound, 2) for bound in found.fouling_interval))
-    basis = MODELS[found.kind] + STATES[found.status] * (
-        found.kind in ("twin", "fmu") or found.status == "kept"
+        return [name, "As given", *["–"] * 5]
+    basis = MODELS[found.kind] + STATES[found.status] * (found.kind != "measured" or found.status == "kept")
+    error, good = "not scored", found.condenser_last_good
+    if score := found.next_day:
+        error = f"{percent(score.cv_rmse)} over {score.hours} h, bias {percent(score.bias)}"
+    evaporator = _fouling(found.fouling_k_per_kw, found.fouling_interval, found.approach.get("evaporator"))
+    condenser = _fouling(
+        found.condenser_fouling_k_per_kw, good.interval if good else None, found.approach.get("condenser")
     )
-    return [name, basis, fouling, percent(found.nrmse, 2), percent(unit.power_error, 2)]
+    return [name, basis, error, evaporator, condenser, percent(found.nrmse, 2), percent(unit.power_error, 2)]
+
+
+def _fouling(value: float | None, interval: tuple[float, float] | None, approach: Approach | None) -> str:
+    if value is None:
+        return f"not known; approach {number(approach.now_k, 1)} K" if approach else "not known"
+    return number(1e3 * value, 2) + (
+        " ({} to {})".format(*(number(1e3 * end, 2) for end in interval)) if interval else ""
+    )

@@ -44,8 +44,14 @@ def summarise(night: Night) -> dict[str, Any]:
         "shortfalls": [asdict(shortfall) for shortfall in plan.shortfalls],
         "solver": plan.solver,
         "solve_seconds": plan.seconds,
-        "heat_pumps": {
-            name: _unit(unit, plant.mapped[name].cop_table is not None) for name, unit in night.units.items()
+        "heat_pumps": {},
+        **{
+            table: {
+                name: _unit(unit, bool(getattr(plant.mapped[name], "cop_table", None)))
+                for name, unit in night.units.items()
+                if table == plant.mapped[name].TABLE
+            }
+            for table in dict.fromkeys(unit.TABLE for unit in plant.mapped.values())
         },
         "stores": {
             name: {
@@ -75,6 +81,9 @@ def summarise(night: Night) -> dict[str, Any]:
         "next_cleaning": {n: u.next_cleaning for n, u in night.cleaning.units.items()}
         if night.cleaning
         else {},
+        "next_condenser_cleaning": {n: u.next_cleaning for n, u in night.cleaning.condensers.units.items()}
+        if night.cleaning and night.cleaning.condensers
+        else {},
         "settled": _settled(night.review) if night.review else None,
         "marginal_heat_per_mwh": plan.schedule.get("marginal_heat_per_mwh", pd.Series()).round(2).tolist(),
     }
@@ -92,6 +101,10 @@ def _unit(unit: UnitResult, tabled: bool) -> dict[str, Any]:
         "calibration": found.status if found else None,
         "fouling_k_per_kw": found.fouling_k_per_kw if found else None,
         "fouling_interval": found.fouling_interval if found else None,
+        "condenser_fouling_k_per_kw": found.condenser_fouling_k_per_kw if found else None,
+        "approach": {name: asdict(one) for name, one in found.approach.items()} if found else {},
+        "cause": found.cause if found else None,
+        "next_day": asdict(found.next_day) if found and found.next_day else None,
         "nrmse": found.nrmse if found else None,
         "map_rmse": unit.map_rmse,
         "power_error": unit.power_error,

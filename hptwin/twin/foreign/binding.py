@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hptwin.errors import InputError, suggest
-from hptwin.plant.twin import Fmu, FmuVariable
+from hptwin.plant.model_files import Fmu, FmuVariable
 from hptwin.plant.water import WATER_KG_PER_M3
 from hptwin.twin.fitting import Unknown
 from hptwin.twin.model import FOULING

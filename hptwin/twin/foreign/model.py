@@ -16,7 +16,7 @@ import numpy as np
 
 from hptwin.plant.base import format_duration
 from hptwin.plant.curves import Floats
-from hptwin.plant.twin import Fmu
+from hptwin.plant.model_files import Fmu
 from hptwin.twin.foreign.binding import Binding, bind
 from hptwin.twin.model import FOULING, Columns, SimulationError
 
@@ -127,13 +127,14 @@ class ForeignModel:
         # Each row is written at both ends of its interval, so that the inputs are steps and not ramps.
         series = {"time": np.repeat(np.concatenate([[0.0], ends]), 2)[1:-1]}
         for ours, link in self.binding.inputs.items():
-            known = np.isfinite(inputs[ours])
+            known = np.isfinite(inputs[ours]) & ((inputs[ours] > 0) | (ours != "intermediate_set_bar"))
             if known.any():  # otherwise the FMU's own start value holds
                 filled = np.interp(ends, ends[known], inputs[ours][known])
                 series[link.name] = np.repeat(filled * link.factor + link.offset, 2)
         table = np.rec.fromarrays(list(series.values()), dtype=[(name, float) for name in series])
         starts = {**self.settings.parameters, **self.parameters}
         fouling = starts.pop(FOULING, None)
+        fouling = inputs[FOULING][0] if FOULING in inputs else fouling
         if self.binding.fouling and fouling is not None:
             starts[self.binding.fouling.name] = float(fouling) * self.binding.fouling.factor
         answer = self.child.ask(
