@@ -94,7 +94,7 @@ def cop_curves(
     model, steps = UnitModel(unit, found), Steps(unit, found, frame)
     loads = np.linspace(unit.lowest_load, 1, _LOADS)
     output_kw = np.outer(_capacity_kw(model, steps), loads)
-    cop = model.cop(steps.at(output_kw), everywhere=found.kind != "twin").reshape(output_kw.shape)
+    cop = model.smooth_cop(steps.at(output_kw), loads)
     least = 0.1 if unit.is_chiller else 1.0
     idle = np.array(~(cop >= least).all(axis=1) & (found.kind == "twin"))
     output_kw, cop, rmse = _cut(output_kw, np.where(idle[:, None], 1.0, np.maximum(cop, least)), pieces)

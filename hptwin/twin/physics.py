@@ -162,9 +162,18 @@ class UnitModel:
             cop = np.where(np.isnan(cop), Ideal(self.unit, share).cop(at), cop)
         return cop * self._frost(at)[1]
 
-    def cop(self, at: Points, *, everywhere: bool = False) -> Floats:
-        cop = self.physical_cop(at, everywhere=everywhere)
-        return cop / self.found.correction.factor(at) if self.found.correction else cop
+    def cop(self, at: Points) -> Floats:
+        return self.physical_cop(at) / (self.found.correction.factor(at) if self.found.correction else 1.0)
+
+    def smooth_cop(self, at: Points, loads: Floats) -> Floats:
+        """A row for each sweep over `loads`. The correction is made a cubic in load, since a plan would
+        seek out every chance dip in it, and be slow to find."""
+        cop = self.physical_cop(at, everywhere=self.found.kind != "twin").reshape(-1, len(loads))
+        if self.found.correction is None:
+            return cop
+        terms = np.vander(np.log(loads), 4)
+        departure = np.log(self.found.correction.factor(at)).reshape(cop.shape)
+        return cop / np.exp(departure @ (terms @ np.linalg.pinv(terms)).T)
 
     def capacity_kw(self, at: Points) -> Floats:
         most_kw, frost = self.unit.output_kw or np.inf, self._frost(at)[0]

@@ -61,7 +61,8 @@ def test_with_no_signal_the_sink_is_forecast_from_the_log():
 
 def test_frost_is_worst_in_damp_air_just_above_zero():
     # At 2 °C and 85 % the air holds 3.69 g/kg and the coil's, at -6.9 °C, 2.24, so it defrosts 9.1 % of
-    # the time. EnergyPlus then has 0.875 * 0.909 of the capacity and 0.917 of the COP; 91 % of that loss counts.
+    # the time. EnergyPlus then has 0.875 * 0.909 of the capacity and 0.917 of the COP.
+    # Of that loss, 1.45 / 1.6 counts.
     assert np.ravel(frost_factors(np.array([2.0]))) == pytest.approx([0.815, 0.925], abs=0.003)
     air_c = [-15.0, 2.0, 2.0, 7.0]
     frosty, free = (

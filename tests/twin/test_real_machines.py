@@ -1,4 +1,4 @@
-"""The logs of real machines. The peers' errors are those of benchmarks/twin_peers.py, or their source's if lower."""
+"""The logs of real machines. Each limit is the least error that any peer is known to have."""
 
 from datetime import date
 
