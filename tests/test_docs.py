@@ -45,6 +45,7 @@ def test_every_plant_key_is_documented():
     } - words == set()
 
 
-def test_the_example_plant_file_is_valid():
-    text = re.search(r"```toml\n(.*?)```", PAGES[ROOT / "docs" / "plant-file.md"], re.DOTALL)[1]
-    assert validate(tomllib.loads(text), Plant, folder=ROOT, label="docs").name == "Harbour"
+@pytest.mark.parametrize("page", ["plant-file.md", "equipment.md"])
+def test_the_example_plant_files_are_valid(page):
+    texts = re.findall(r"```toml\n(.*?)```", PAGES[ROOT / "docs" / page], re.DOTALL)
+    assert texts and all(validate(tomllib.loads(text), Plant, folder=ROOT, label=page).name for text in texts)

@@ -1,13 +1,18 @@
 """The nightly run on the real cases."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from hptwin.pipeline.given import plan_given
 from hptwin.pipeline.planning import plan_night
 from hptwin.plant.plant import load_plant
+from hptwin.scheduling.accounts import turnover
+from hptwin.scheduling.audit import audit
+from hptwin.scheduling.decision import compare
 
 #: When each case is planned, and the end of the last market day that was published then.
 CASES = {
@@ -70,3 +75,43 @@ def test_what_was_not_known_yet_changes_nothing(shared, nights, tmp_path, case):
     assert after.warnings == before.warnings
     # The last published hour does count.
     assert not before.decision.plan.schedule["price_is_forecast"][: pd.Timestamp(published)].iloc[:-1].any()
+
+
+@pytest.mark.parametrize(
+    ("case", "cost"),
+    [
+        ("cases/two-towns", 35661.87),
+        ("field/plans/already-running", 1800),
+        ("field/plans/fuel-quota", 1200),
+        ("field/plans/long-run-at-the-end", 4100),
+        ("field/plans/rule-keeps-run-times", 9000),
+        ("field/plans/solar-surplus", 60),
+        ("field/plans/starts-below-reserve", 430),
+    ],
+)
+def test_a_case_costs_what_a_separate_model_found_and_its_baseline_no_less(shared, case, cost):
+    decision = plan_given(load_plant(shared / case), shared / case / "inputs.csv").decision
+    assert decision.plan.cost == pytest.approx(cost, rel=1e-5) and decision.saving > -1e-6
+    assert audit(decision.system, decision.baseline) == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("window", "best", "no_tank", "first_rule"),
+    [
+        ("2025-10-13", -7466, -6502, 35128),
+        ("2025-11-24", 17089, 19905, 28838),
+        ("2026-01-12", 45953, 47984, 49972),
+        ("2026-03-09", 17111, 19253, 35177),
+        ("2026-04-20", 13984, 15669, 29391),
+        ("2026-05-18", -1907, -607, 29177),
+    ],
+)
+def test_the_town_s_saving_is_of_the_size_that_its_tank_can_earn(shared, window, best, no_tank, first_rule):
+    folder = shared / "cases" / "town"
+    decision = plan_given(load_plant(folder), folder / f"inputs-{window}.csv").decision
+    system, plan = decision.system, decision.plan
+    assert best - 1 <= plan.cost <= best + 1 + 0.005 * turnover(system, plan.schedule)
+    assert 0 < decision.saving <= 1.5 * (no_tank - best)
+    as_before = replace(system, settings=system.settings.model_copy(update={"baseline": "heat-pumps-first"}))
+    assert compare(as_before, plan, split=False).baseline_cost == pytest.approx(first_rule, abs=1)
