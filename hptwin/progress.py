@@ -1,26 +1,36 @@
-"""A backfill's progress on stderr: a bar in a terminal, and a line now and then in a log."""
+"""Progress on stderr: a bar in a terminal, and a line now and then in a log."""
 
+import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import date
 
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
+#: How often a log hears of work that is still going on.
+_LINE_SECONDS = 10.0
+
+
+def stamped() -> Callable[[str], None]:
+    """For work with no known end: a reporter that stamps each line with the time since now."""
+    began = time.monotonic()
+    return lambda text: print(f"[{time.monotonic() - began:4.0f} s] {text}", file=sys.stderr, flush=True)
 
 
 @contextmanager
-def night_bar(nights: int) -> Iterator[Callable[[date, str | None], None]]:
-    console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=console, disable=not console.is_terminal, redirect_stdout=False) as bar:
-        task = bar.add_task("Nights", total=nights)
+def counting(total: int, what: str) -> Iterator[Callable[[float], None]]:
+    """For work that counts up to `total`, such as 365 "nights". Call what it gives with the count so far."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
 
-        def advance(day: date, failure: str | None) -> None:
-            bar.update(task, advance=1, description=str(day))
-            done = int(bar.tasks[0].completed)
-            if failure:
-                console.print(f"The night of {day} failed: {failure}")
-            elif not console.is_terminal and (done % max(1, nights // 20) == 0 or done == nights):
-                console.print(f"{day}: {done}/{nights} nights")
+    console, say = Console(stderr=True, markup=False, highlight=False, soft_wrap=True), stamped()
+    columns, last = (*Progress.get_default_columns(), MofNCompleteColumn()), time.monotonic()
+    with Progress(*columns, console=console, disable=not console.is_terminal, redirect_stdout=False) as bar:
+        task = bar.add_task(what, total=total)
+
+        def advance(done: float) -> None:
+            nonlocal last
+            bar.update(task, completed=done)
+            if not console.is_terminal and time.monotonic() - last > _LINE_SECONDS:
+                last = time.monotonic()
+                say(f"{done:.0f}/{total} {what}")
 
         yield advance

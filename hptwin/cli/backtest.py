@@ -10,6 +10,7 @@ from hptwin.cli import demand_file as io
 from hptwin.cli.terminal import prepare_out, say, warn
 from hptwin.errors import InputError
 from hptwin.home import home, write_files
+from hptwin.progress import counting
 
 if TYPE_CHECKING:
     from datetime import timedelta
@@ -55,22 +56,19 @@ def command(
     origins = _origins(file, data, run_at, ahead, start, end)[::every]
     folder = prepare_out(out or home() / "backtests" / f"{file.stem}-{_slug(target)}")
 
-    def progress(done: int) -> None:
-        if done % 50 == 0:
-            say(f"Forecasting night {done + 1} of {len(origins)}")
-
     try:
-        result = backtest(
-            data.demand,
-            origins,
-            methods,
-            temperature=data.temperature,
-            timezone=data.timezone,
-            country=data.country,
-            horizon=ahead,
-            progress=progress,
-            screen=lambda demand: screened_demand(demand, str(file))[0],
-        )
+        with counting(len(origins), "nights") as progress:
+            result = backtest(
+                data.demand,
+                origins,
+                methods,
+                temperature=data.temperature,
+                timezone=data.timezone,
+                country=data.country,
+                horizon=ahead,
+                progress=progress,
+                screen=lambda demand: screened_demand(demand, str(file))[0],
+            )
     except InputError as error:
         raise InputError(f'{file}: "{data.demand.name}": {error}') from None
     files = backtest_files(result, file.name, str(data.demand.name), data.timezone, temperature is not None)

@@ -1,16 +1,13 @@
 """`hptwin control`"""
 
-import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from hptwin.cli.terminal import AtOption, prepare_out, say, warn
+from hptwin.cli.terminal import AtOption, prepare_out, warn
 from hptwin.errors import InputError
-
-_PROGRESS_SECONDS = 10
+from hptwin.progress import counting
 
 
 def command(
@@ -55,7 +52,8 @@ def _simulate(study: Path, out: Path, mode: str | None) -> None:
     from hptwin.reports.control.files import control_files, score_rows
 
     folder = prepare_out(out)
-    comparison = run_study(study, mode, _progress())
+    with counting(100, "% simulated") as progress:
+        comparison = run_study(study, mode, lambda share: progress(100 * share))
     write_files(folder, control_files(comparison))
     warn(comparison.warnings)
     print(f"{comparison.study.name} (simulated): {comparison.study.duration_s / 3600:g} h")
@@ -65,15 +63,3 @@ def _simulate(study: Path, out: Path, mode: str | None) -> None:
             + "".join(f"{value:>12}" for value in values).replace("\u00a0", " ").replace("−", "-")
         )
     print(f"  report  {out / 'report.html'}")
-
-
-def _progress() -> Callable[[float], None]:
-    last = time.monotonic()
-
-    def tell(share: float) -> None:
-        nonlocal last
-        if time.monotonic() - last > _PROGRESS_SECONDS:
-            last = time.monotonic()
-            say(f"Simulated {share:.0%}...")
-
-    return tell

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from hptwin.cli.demand_file import LayoutOption
 from hptwin.cli.terminal import AtOption, OutOption, PlantArgument, prepare_out, say, warn
 from hptwin.errors import InputError
 
@@ -25,6 +26,7 @@ def command(
         Path | None, typer.Option(metavar="CSV", help="Given demand and prices, as for `schedule`.")
     ] = None,
     out: OutOption = Path("out/whatif"),
+    layout: LayoutOption = None,
 ) -> None:
     """Repeat a plan over values of any setting, or with a unit tripped."""
     import pandas as pd
@@ -38,6 +40,7 @@ def command(
     from hptwin.reports.night.files import csv_bytes, night_files, safe_header
     from hptwin.reports.night.summary import summarise
     from hptwin.reports.whatif import case_table, shown_table, whatif_page, whatif_warnings
+    from hptwin.sources.given import layout_settings
 
     if not settings and not trip:
         raise InputError("Say what to change: --set KEY=VALUE,VALUE or --trip UNIT.")
@@ -55,7 +58,13 @@ def command(
     moment = parse_time(at, loaded.timezone) if at else pd.Timestamp.now("UTC")
     cases = []
     for case in what_if(
-        plant, [parse_setting(text) for text in settings or ()], trip or (), length, at=moment, inputs=inputs
+        plant,
+        [parse_setting(text) for text in settings or ()],
+        trip or (),
+        length,
+        at=moment,
+        inputs=inputs,
+        layout=layout_settings(layout),
     ):
         say(f"Planned: {case.name}")
         cases.append(case)

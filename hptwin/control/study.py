@@ -23,7 +23,15 @@ from hptwin.control.equipment import (
 )
 from hptwin.control.thermostat import Thermostat
 from hptwin.errors import suggest
-from hptwin.plant.base import Duration, FilePath, Model, Moment, Positive, Timezone, format_duration
+from hptwin.plant.base import (
+    Duration,
+    FilePath,
+    Model,
+    Moment,
+    Positive,
+    StudyHeader,
+    format_duration,
+)
 from hptwin.plant.data import signals as data
 from hptwin.plant.data.sources import Layout, Span
 from hptwin.plant.data.units import conversion, unknown_unit
@@ -145,11 +153,7 @@ class Live(Model):
         return self
 
 
-class Study(Model):
-    format: Literal[1] = 1
-    name: Annotated[str, Field(min_length=1)]
-    timezone: Timezone = "UTC"
-    currency: str = "EUR"
+class Study(StudyHeader):
     #: When the first cycle begins. Only files and live sensors need it.
     start: Moment | None = None
     #: By default two cycles.

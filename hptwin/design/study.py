@@ -14,7 +14,7 @@ from hptwin.plant.base import (
     Moment,
     NonNegative,
     Share,
-    Timezone,
+    StudyHeader,
     format_duration,
 )
 from hptwin.plant.grid import DAY
@@ -80,9 +80,5 @@ class DemandSettings(Model):
         return self
 
 
-class Study(Model):
-    format: Literal[1] = 1
-    name: Annotated[str, Field(min_length=1)]
-    timezone: Timezone = "UTC"
-    currency: str = "EUR"
+class Study(StudyHeader):
     demand: DemandSettings = DemandSettings()

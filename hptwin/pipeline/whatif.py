@@ -42,6 +42,7 @@ def what_if(
     *,
     at: pd.Timestamp,
     inputs: Path | None,
+    layout: dict[str, Any] | None = None,
 ) -> Iterator[Case]:
     """The plant as it is, then every combination of the settings, with the tripped units out in each."""
     swept: dict[str, list[Any]] = {}
@@ -60,7 +61,7 @@ def what_if(
 
     def plan(plant: Plant, changes: dict[str, Any]) -> Night:
         if inputs:
-            return plan_given(plant, inputs)
+            return plan_given(plant, inputs, layout)
         # A start that is set here is the question itself, so no sensor or earlier plan may answer it.
         keys = _for_each_unit(as_is, changes)
         assumed = [

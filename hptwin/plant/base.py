@@ -4,7 +4,7 @@ import math
 import re
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import (
@@ -144,3 +144,12 @@ Amount = Annotated[Annotated[NonNegative, Tag("number")] | _Signal, _either]
 Size = Annotated[Annotated[Positive, Tag("number")] | _Signal, _either]
 Level = Annotated[Annotated[Share, Tag("number")] | _Signal, _either]
 Temperature = Annotated[Annotated[Celsius, Tag("number")] | _Signal, _either]
+
+
+class StudyHeader(Model):
+    """The keys that every study file begins with."""
+
+    format: Literal[1] = 1
+    name: Annotated[str, Field(min_length=1)]
+    timezone: Timezone = "UTC"
+    currency: str = "EUR"

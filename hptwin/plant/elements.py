@@ -207,6 +207,8 @@ class Store:
     targets: tuple[Target, ...] = ()
     #: What its content is worth, if the plant file says.
     value_per_mwh: Floats | None = None
+    #: The mean net charge that keeps it on its level curve.
+    seasonal_kw: float = 0.0
 
     @property
     def column(self) -> str:

@@ -113,11 +113,22 @@ def market_of(
     """
     demand: Floats = demands[bus]
     offers = [Offer.block(*np.zeros((2, system.steps)))]
+    stores = system.stores_on(bus)
+
+    def evened(kw: Floats) -> Floats:
+        """Seen from another bus, a store evens out what comes and goes around it."""
+        return np.full(len(kw), kw.mean()) if beyond and stores else kw
+
+    demand = evened(demand) + sum(store.seasonal_kw for store in stores)
     for trade in system.trades_on(bus):
-        demand = demand - trade.low_kw
-        offers.append(
-            Offer.block(np.minimum(trade.high_kw - trade.low_kw, even_pace_kw(system, trade)), trade.buy)
-        )
+        kw = np.minimum(trade.high_kw - trade.low_kw, even_pace_kw(system, trade))
+        demand, offers = demand - evened(trade.low_kw), [*offers, Offer.block(evened(kw), trade.buy)]
+    for store in stores:
+        if store.value_per_mwh is not None:  # it buys and sells at its value
+            drawn = system.state.levels_kwh[store.name] / (system.steps * system.hours)
+            room = store.capacity_kwh / (system.steps * system.hours) - drawn
+            bought, sold = np.minimum(store.charge_kw, room), np.minimum(store.discharge_kw, drawn)
+            demand, offers = demand + bought, [*offers, Offer.block(bought + sold, store.value_per_mwh)]
     makers, by_products = list[Converter](), list[Converter]()
     for converter, port in system.ports_on(bus):
         if ends := system.ends(converter):

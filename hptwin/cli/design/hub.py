@@ -6,11 +6,11 @@ from hptwin.cli.design.io import (
     StudyArgument,
     prepare_out,
     read_demand,
-    start_progress,
     write_results,
 )
 from hptwin.cli.terminal import OutOption
 from hptwin.errors import InputError
+from hptwin.progress import stamped
 
 
 def command(
@@ -25,7 +25,7 @@ def command(
     from hptwin.plant.tomlfile import load_toml
     from hptwin.reports.design.hub import hub_report
 
-    progress = start_progress()
+    progress = stamped()
     settings = load_toml(study, HubStudy)
     demand = read_demand(settings, demands, HOUR, air="required", layout=layout)
     prepare_out(out)

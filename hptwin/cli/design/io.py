@@ -1,6 +1,5 @@
-"""What the design commands share: options, reading demand, progress and writing results."""
+"""What the design commands share: options, reading demand and writing results."""
 
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import timedelta
 from pathlib import Path
@@ -28,12 +27,6 @@ DemandsOption = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Measured demand. Default: the study's own file, or generated demand."),
 ]
-
-
-def start_progress() -> Callable[[str], None]:
-    """A reporter that stamps each line with the time since now."""
-    began = time.monotonic()
-    return lambda text: say(f"[{time.monotonic() - began:4.0f} s] {text}")
 
 
 def prepare_out(out: Path, *, plant: bool = True) -> None:

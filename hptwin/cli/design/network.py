@@ -10,6 +10,7 @@ from hptwin.cli.design import io as design_io
 from hptwin.cli.design.io import DemandsOption, StudyArgument
 from hptwin.cli.terminal import OutOption
 from hptwin.errors import InputError, suggest
+from hptwin.progress import stamped
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +41,7 @@ def command(
     from hptwin.plant.tomlfile import load_toml
     from hptwin.reports.design.network import network_report
 
-    progress = design_io.start_progress()
+    progress = stamped()
     settings = load_toml(study, NetworkStudy)
     demand = read_node_demand(settings, demands or settings.demand.file, layout)
     case = Case(settings, demand, read_cop(settings.heat_pump))

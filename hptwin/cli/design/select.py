@@ -14,11 +14,11 @@ from hptwin.cli.design.io import (
     read_columns,
     read_demand,
     site_columns,
-    start_progress,
     write_results,
 )
 from hptwin.cli.terminal import OutOption
 from hptwin.errors import InputError
+from hptwin.progress import stamped
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,7 +48,7 @@ def command(
     from hptwin.reports.design.select import select_report
     from hptwin.sources.files import read_table
 
-    progress = start_progress()
+    progress = stamped()
     settings = load_toml(study, SelectStudy)
     if quick:
         without = settings.sensitivity.model_copy(update={"enabled": False})

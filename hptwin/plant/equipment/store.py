@@ -129,11 +129,13 @@ class Store(Equipment):
             most = site.of(self, "max_level", "share")
             usual = np.minimum(usual, most)
             targets.append(Target(np.arange(site.steps), site.full(0.0), most * size, "its max_level"))
+        seasonal_kw, kept = 0.0, (1 - self.loss_per_day) ** (site.inputs.hours / 24)
         if self.level_curve:
             usual = self._curve(ends, site)
             first = site.inputs.state.levels_kwh.get(name, self.start_level * size) / size
             behind = max(0.0, self._curve(site.inputs.index[:1], site)[0] - first)
             least = max(0.0, usual[-1] - behind * np.exp(-site.steps * site.inputs.hours / CATCH_UP_HOURS))
+            seasonal_kw = ((least - first) / site.steps + (1 - kept) * first) * size / site.inputs.hours
             last = np.array([site.steps - 1])
             targets.append(Target(last, np.array([least * size]), np.array([size]), "its level_curve"))
         yield elements.Store(
@@ -141,7 +143,7 @@ class Store(Equipment):
             site.bus(self.area, self.side),
             size,
             self.start_level * size,
-            (1 - self.loss_per_day) ** (site.inputs.hours / 24),
+            kept,
             site.of(self, "charge_kw", "capacity"),
             site.of(self, "discharge_kw", "capacity"),
             self.reserve * size,
@@ -150,6 +152,7 @@ class Store(Equipment):
             None if self.end_level is None else self.end_level * size,
             tuple(targets),
             None if self.value_per_mwh is None else site.of(self, "value_per_mwh", "price"),
+            seasonal_kw,
         )
 
     def _target(self, target: LevelTarget, site: Site) -> Target:

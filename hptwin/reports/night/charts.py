@@ -63,7 +63,7 @@ def _add_bus(figure: go.Figure, night: Night, name: str, row: int, named: set[st
     trades = {trade.name: bought_kw(system, trade, columns) for trade in system.trades if trade.bus == name}
     sold = -trades.pop("sold") if "sold" in trades else None
     demand = bus.demand_kw if sold is None else bus.demand_kw + sold
-    layers = [(title, kw, colours.get(title, STORE)) for title, kw in (flows | trades).items()]
+    layers = [(title, kw, colours.get(title, MUTED)) for title, kw in (flows | trades).items()]
     layers += [("Unmet", columns[bus.unmet_column], ALARM)] if bus.unmet_column else []
     layers += [("No outlet", -columns[bus.surplus_column], ALARM)] if bus.surplus_column else []
     layers.insert(
