@@ -144,7 +144,7 @@ def test_a_run_whose_process_is_killed_reaches_the_webhook(site):
         site.prefect.start(nightly)
         until(lambda: site.prefect.runs(nightly, "RUNNING"), "the run to start")
         (runner,) = [
-            p for p in psutil.Process(site.process.pid).children() if "serve_runner" in str(p.cmdline())
+            p for p in psutil.Process(site.process.pid).children() if "flows.runner" in str(p.cmdline())
         ]
         for process in runner.children(recursive=True):
             process.kill()
