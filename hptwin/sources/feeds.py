@@ -10,7 +10,7 @@ from hptwin.plant.data.signals import Feed, unit_quantities
 from hptwin.plant.data.sources import PriceService, WeatherService
 from hptwin.plant.intervals import HOUR_US, Intervals, align
 from hptwin.plant.water import KWH_PER_M3_K
-from hptwin.sources.columns import Columns, Remarks, convert
+from hptwin.sources.columns import Columns, convert
 from hptwin.sources.kinds import RANGES, Kind
 from hptwin.sources.loading import ONLY, Context
 from hptwin.sources.screening import (
@@ -22,8 +22,6 @@ from hptwin.sources.screening import (
 )
 from hptwin.sources.slips import unit_slips
 from hptwin.sources.table import rejections, utc_index, when
-
-__all__ = ["Columns", "Remarks", "columns_of", "convert", "feed_values", "from_column", "screened"]
 
 
 def columns_of(context: Context, kind: Kind, feed: Feed) -> list[str]:

@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hptwin.plant.data.sources import Layout
-from hptwin.plant.intervals import JITTER, Intervals, lengths, mean_on, micros, moment, us, value_at
+from hptwin.plant.intervals import JITTER, Intervals, lengths, micros, us
 from hptwin.sources.table import Table
-
-__all__ = ["Intervals", "mean_on", "moment", "starts_of", "to_intervals", "us", "value_at"]
 
 
 def to_intervals(

@@ -10,7 +10,8 @@ from tests.twin.machine import AT, Machine
 
 SOUND = "BOTH(Reset, (double *v), !reset(v))"
 #: An error, a crash, and a state that is left wrong in silence.
-FAULTS = ["3", "(abort(), 0)", "(reset(v), v[ETA] = 0.25, 0)"]
+FAULTS = [pytest.param(fault, marks=pytest.mark.slow) for fault in ("3", "(abort(), 0)")]
+FAULTS += ["(reset(v), v[ETA] = 0.25, 0)"]
 
 
 @pytest.mark.parametrize("fault", FAULTS)

@@ -13,9 +13,10 @@ from hptwin.errors import HptwinError, InputError
 from hptwin.plant.data.sources import Layout
 from hptwin.plant.data.units import unit_of
 from hptwin.plant.grid import DAY
+from hptwin.plant.intervals import Intervals, moment, us
 from hptwin.plant.plant import load_plant
 from hptwin.sources.files import find_column, read_file
-from hptwin.sources.intervals import Intervals, moment, to_intervals, us
+from hptwin.sources.intervals import to_intervals
 from hptwin.sources.table import PRICE, Table, when
 
 #: A plan may pass the study's capacity by this factor before the two are taken for different stores.

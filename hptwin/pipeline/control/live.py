@@ -22,7 +22,7 @@ from hptwin.plant.data.sources import Layout
 from hptwin.plant.grid import DAY, parse_time
 from hptwin.plant.plant import Plant
 from hptwin.reports.documents import json_bytes, plain
-from hptwin.sources.feeds import Columns, Remarks, convert
+from hptwin.sources.columns import Columns, Remarks, convert
 from hptwin.sources.loading import Context, load
 from hptwin.sources.screening import dead_codes
 from hptwin.sources.secrets import redact

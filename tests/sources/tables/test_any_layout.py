@@ -7,6 +7,7 @@ import zipfile
 from collections import Counter
 
 import pandas as pd
+import pytest
 
 from hptwin.errors import InputError
 from hptwin.plant.data.sources import Layout
@@ -130,6 +131,6 @@ def outcome(seed):
     return verdict
 
 
-def test_every_combination_is_read_right_or_refused_with_its_cause():
-    verdicts = Counter(map(outcome, range(150)))
-    assert verdicts["read"] > 135
+@pytest.mark.parametrize("seeds", [range(60), pytest.param(range(60, 2000), marks=pytest.mark.slow)], ids=str)
+def test_every_combination_is_read_right_or_refused_with_its_cause(seeds):
+    assert Counter(map(outcome, seeds))["read"] > 0.9 * len(seeds)
