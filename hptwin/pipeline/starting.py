@@ -52,7 +52,7 @@ def starting_state(
         if (share := readings[store.level].latest) is None:
             lacks(name, "level")
         else:
-            levels[name], origins[name] = share * store.capacity_kwh, "measured"
+            levels[name], origins[name] = share * system.stores[name].capacity_kwh, "measured"
     for name, unit in system.units.items():
         rules, signal = unit.rules, plant.units[name].output
         origins[name] = "settled" if name in units else "start_state" if rules.start_state else "unknown"

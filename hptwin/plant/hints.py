@@ -22,7 +22,7 @@ _UNITS = {
     "kpa": ("kPa", "pressure", 0.01), "pct": ("per cent", "per cent", 1),
     "percent": ("per cent", "per cent", 1),
 }  # fmt: skip
-_PLURALS = {"hours": "h", "days": "day", "minutes": "minute"}
+_PLURALS = {"hours": "h", "days": "day", "minutes": "minute", "litre": "l", "liter": "l", "nm3": "m3"}
 #: Amounts that people give where hptwin takes a share, by the key's first word and what its unit measures.
 _SHARES = {
     ("min", "power"): ("min_load", "capacity"),
@@ -43,26 +43,31 @@ def _split(key: str) -> tuple[list[str], list[tuple[str, int]]]:
             power = -1
         elif word == "min" and power < 0:
             units.append(("minute", power))
-        elif word in _UNITS:
+        elif word in _UNITS or power < 0:
             units.append((word, power))
         else:
             words.append(word)
     return words, units
 
 
+def _unit(word: str) -> tuple[str, str, float]:
+    """Whatever follows "per" is a unit, known or not."""
+    return _UNITS.get(word, (word, word, 1.0))
+
+
 def _measures(key: str) -> list[tuple[str, int]]:
-    return [(_UNITS[unit][1], power) for unit, power in _split(key)[1]]
+    return [(_unit(unit)[1], power) for unit, power in _split(key)[1]]
 
 
 def _size(key: str) -> float:
     size = 1.0
     for unit, power in _split(key)[1]:
-        size *= _UNITS[unit][2] ** power
+        size *= _unit(unit)[2] ** power
     return size
 
 
 def _written(key: str) -> str:
-    names = [(_UNITS[unit][0], power) for unit, power in _split(key)[1]]
+    names = [(_unit(unit)[0], power) for unit, power in _split(key)[1]]
     return " ".join(name if power > 0 else f"per {name.removesuffix('s')}" for name, power in names)
 
 
@@ -81,7 +86,8 @@ def key_hint(key: str, keys: Sequence[str]) -> str:
         return suggest(key, keys)
     hint, factor = f'Did you mean "{choices[0]}"?', _size(key) / _size(choices[0])
     if choices[0] not in alike:
-        return f"{hint} It is not in {_written(key)}: convert the value."
+        unit = _written(key)
+        return f"{hint} It is not {unit if unit.startswith('per') else f'in {unit}'}: convert the value."
     if abs(factor - 1) < 1e-9:
         return hint
     mend = f"multiply the value by {factor:,g}" if factor > 1 else f"divide the value by {1 / factor:,g}"

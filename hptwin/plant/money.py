@@ -112,8 +112,8 @@ class Grid(Model):
     #: What the rest of the site takes through the same meter. A signal is forecast as a demand is.
     other_load_kw: Amount = 0.0
     #: Paid on each kW by which a step's mean import passes the peak already paid for.
-    peak_charge_per_kw: NonNegative = 0.0
-    paid_peak_kw: NonNegative = 0.0
+    peak_charge_per_kw: Amount = 0.0
+    paid_peak_kw: Amount = 0.0
     #: When the peak that plans have added is forgotten, in local time.
     peak_period: Literal["month", "year"] = "month"
 
@@ -125,6 +125,10 @@ class Grid(Model):
     def trade(self, site: Site, buy: Floats, sell: Floats, co2_kg_per_mwh: float) -> Trade:
         index = site.inputs.index
         periods = self.periods(index.insert(len(index), index[-1] + site.inputs.step), site.timezone)
+        charge, paid = (
+            site.of(self, "peak_charge_per_kw", "number")[0],
+            site.of(self, "paid_peak_kw", "capacity")[0],
+        )
         return Trade(
             "grid",
             POWER,
@@ -136,7 +140,7 @@ class Grid(Model):
             "grid_kw",
             balances=True,
             co2_kg_per_mwh=co2_kg_per_mwh,
-            peak=Peak(self.peak_charge_per_kw, self.paid_peak_kw, periods),
+            peak=Peak(max(0.0, float(charge)), float(paid), periods),
         )
 
 

@@ -76,6 +76,7 @@ def like_for_like(system: System, prices: Prices, plan: Plan, other: Plan) -> fl
 def compare(system: System, plan: Plan, *, split: bool = True) -> Decision:
     rule, prices = baseline(system), prices_of(system)
     cost, unlike = like_for_like(system, prices, plan, rule), list(_unlike(system, plan, rule))
+    cost = plan.cost if abs(cost - plan.cost) < 1e-6 else cost  # rounding is no saving, and no loss
     warnings = [*_shortfall(system, plan), *plan.warnings, *unlike, *_low_stores(system, plan)]
     return Decision(
         system,

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
+from hptwin.errors import InputError
 from hptwin.plant import elements
 from hptwin.plant.base import Celsius, Duration, Level, Model, Moment, Positive, Price, Share, Size
 from hptwin.plant.curves import Floats
@@ -65,8 +66,9 @@ class Store(Equipment):
 
     area: str | None = None
     side: Side
-    #: Its useful content when full, in place of a volume and temperatures.
-    given_kwh: Positive | None = Field(None, alias="capacity_kwh")
+    #: Its useful content when full, in place of a volume and temperatures. Levels are shares of a
+    #: signal's largest value in the horizon.
+    given_kwh: Size | None = Field(None, alias="capacity_kwh")
     volume_m3: Positive | None = None
     min_c: Celsius | None = None
     max_c: Celsius | None = None
@@ -92,6 +94,8 @@ class Store(Equipment):
 
     @property
     def capacity_kwh(self) -> float:
+        if isinstance(self.given_kwh, str):
+            raise InputError(f'A store whose capacity follows "{self.given_kwh}" needs its level as a share.')
         if self.given_kwh is not None:
             return self.given_kwh
         assert self.volume_m3 is not None and self.min_c is not None and self.max_c is not None
@@ -122,13 +126,17 @@ class Store(Equipment):
 
     def elements(self, name: str, site: Site) -> Iterator[Element]:
         site.follow(self.level, "level", "level")
-        size, ends = self.capacity_kwh, site.inputs.index + site.inputs.step
+        sizes = site.series(self.given_kwh or self.capacity_kwh, "number", "capacity_kwh").clip(0)
+        size, ends = max(float(sizes.max()), 1e-3), site.inputs.index + site.inputs.step
         usual = site.full(USUAL_LEVEL if self.end_level is None else self.end_level)
-        targets = [found for each in self.targets if len((found := self._target(each, site)).steps)]
-        if self.max_level is not None:
-            most = site.of(self, "max_level", "share")
-            usual = np.minimum(usual, most)
-            targets.append(Target(np.arange(site.steps), site.full(0.0), most * size, "its max_level"))
+        targets = [found for each in self.targets if len((found := self._target(each, size, site)).steps)]
+        most = np.minimum(site.of(self, "max_level", "share"), sizes / size)
+        if (most < 1).any():
+            usual, title = (
+                np.minimum(usual, most),
+                "its capacity" if self.max_level is None else "its max_level",
+            )
+            targets.append(Target(np.arange(site.steps), site.full(0.0), most * size, title))
         seasonal_kw, kept = 0.0, (1 - self.loss_per_day) ** (site.inputs.hours / 24)
         if self.level_curve:
             usual = self._curve(ends, site)
@@ -155,12 +163,12 @@ class Store(Equipment):
             seasonal_kw,
         )
 
-    def _target(self, target: LevelTarget, site: Site) -> Target:
+    def _target(self, target: LevelTarget, size_kwh: float, site: Site) -> Target:
         """A time inside a step holds at both of the step's ends, and so all through it."""
         time, index, step = pd.Timestamp(target.time), site.inputs.index, site.inputs.step
         steps = np.flatnonzero((index < time) & (time < index + 2 * step) & (time <= index[-1] + step))
         levels = target.min_level or 0.0, 1.0 if target.max_level is None else target.max_level
-        low, high = (np.full(len(steps), level * self.capacity_kwh) for level in levels)
+        low, high = (np.full(len(steps), level * size_kwh) for level in levels)
         return Target(steps, low, high, f"its target for {time.tz_convert(site.timezone):%a %d %b %H:%M}")
 
     def _curve(self, times: pd.DatetimeIndex, site: Site) -> Floats:

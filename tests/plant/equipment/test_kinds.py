@@ -303,3 +303,11 @@ def test_a_level_curve_holds_at_the_end_and_a_pit_behind_it_catches_up_slowly():
     keys = {"level_curve": curve, "value_per_mwh": 0}
     assert column(stored([1] * 24, 100, start_level=0.04, **keys), "tank_level_kwh")[-1] == approx(10)
     assert column(stored([1] * 24, 100, **keys), "tank_level_kwh")[-1] == approx(10 - 8 * 0.9672, abs=0.01)
+
+
+def test_a_store_s_capacity_and_the_peak_charge_may_be_signals():
+    store = {"side": "hot", "capacity_kwh": "room", "start_level": 0, "end_level": 0}
+    tables = cheap(min_load=0) | {"stores": {"tank": store}, "grid": {"peak_charge_per_kw": "charge"}}
+    plan = checked_plan(tables, [0, 100], price=[0, 160], room=[60, 200], charge=0.01)
+    # The 60 kWh are free but for 15 kW of peak, and the other 40 cost 1.6.
+    assert (column(plan, "tank_level_kwh"), plan.cost) == (approx([60, 0]), approx(1.75))
