@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 _KINDS = {
     "twin": "built-in twin",
     "fmu": "own FMU",
-    "measured": "map fitted to logged heat and power",
+    "measured": "physics corrected by the log",
     "datasheet": "datasheet",
     "constant": "rated COP",
     "cop_table": "COP table",

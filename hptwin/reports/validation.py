@@ -70,7 +70,7 @@ def _course(result: Validation, hours: pd.DataFrame) -> go.Figure:
     ):
         style = {"mode": "lines+markers", "line": {"color": colour, "width": 1.5}, "marker": {"size": 3}}
         figure.add_scatter(x=power.index, y=power[column].round(3).tolist(), name=title, **style)
-    return figure.update_yaxes(title=f"{'Daily mean power' if daily else 'Power'} while running, kW")
+    return figure.update_yaxes(title=f"{'Daily mean power' if daily else 'Power'}, kW")
 
 
 def _approaches(result: Validation, nights: pd.DataFrame) -> go.Figure | None:
@@ -100,7 +100,10 @@ def _alarm_rows(result: Validation, nights: pd.DataFrame) -> list[list[str]]:
     alarms = _alarms(nights.assign(day=_local(result, nights), place=range(len(nights))))
     causes = alarms["cause"].fillna("")
     runs = alarms.groupby(((alarms["place"].diff() != 1) | (causes != causes.shift())).cumsum())
-    return [[f"{run['day'].iloc[0]:%Y-%m-%d}", str(len(run)), run["warnings"].iloc[-1]] for _, run in runs]
+    return [
+        [f"{run['day'].iloc[0]:%d %b %Y}".replace(" ", "\u00a0"), str(len(run)), run["warnings"].iloc[-1]]
+        for _, run in runs
+    ]
 
 
 def validation_files(result: Validation, summary: dict[str, Any]) -> dict[str, bytes]:

@@ -19,7 +19,7 @@ from hptwin.twin.recording import inputs_of
 #: Standard errors that no amount of data removes: of the sensors in kelvin, by the column that shows the
 #: fouling, and of its size as a share, since no log tells how it is spread over the exchanger's zones.
 _SENSORS_K = {"condensation_bar": 0.1, "gas_cooler_out_c": 0.15, "power_kw": 0.5}
-_SPREAD_SHARE = 0.05
+_SPREAD_SHARE = 0.1
 
 
 def _measure(twin: Twin, points: pd.DataFrame, sign: str, at: str, trust: Trust) -> Measurement | str:

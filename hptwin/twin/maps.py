@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy.interpolate import make_interp_spline
+from scipy.optimize import isotonic_regression
 
 from hptwin.errors import HptwinError
 from hptwin.fmus.variables import INPUTS
@@ -20,6 +21,8 @@ from hptwin.twin.temperatures import Steps
 
 #: Where the quadratic misses the sweep by more than this share, the pieces follow the sweep itself.
 QUADRATIC_TOLERANCE = 0.01
+#: A bulge in power of less than this share is straightened: no log resolves it, and it slows the solver.
+_BULGE = 0.005
 _LOADS = 13
 
 
@@ -46,6 +49,14 @@ def _cut(heat_kw: Floats, cop: Floats, pieces: int) -> tuple[Floats, Floats, flo
     cut_cop = np.where(close, quadratic(cuts), cut_kw / power_kw)
     drawn = heat_kw / make_interp_spline(cuts, cut_kw / cut_cop, k=1, axis=1)(swept)
     return cut_kw, cut_cop, float(np.sqrt(np.mean((drawn - cop) ** 2)))
+
+
+def _straightened(output_kw: Floats, cop: Floats) -> Floats:
+    """Each row's COP with its power made convex, if that changes little. The points are evenly spaced."""
+    power_kw = output_kw / cop
+    rises = np.array([isotonic_regression(row).x for row in np.diff(power_kw)])
+    convex = np.column_stack([power_kw[:, :1], rises]).cumsum(axis=1)
+    return np.where((convex > (1 - _BULGE) * power_kw).all(axis=1, keepdims=True), output_kw / convex, cop)
 
 
 def _span(celsius: Floats | tuple[float, float]) -> str:
@@ -98,6 +109,7 @@ def cop_curves(
     least = 0.1 if unit.is_chiller else 1.0
     idle = np.array(~(cop >= least).all(axis=1) & (found.kind == "twin"))
     output_kw, cop, rmse = _cut(output_kw, np.where(idle[:, None], 1.0, np.maximum(cop, least)), pieces)
+    cop = _straightened(output_kw, cop) if found.correction else cop
     rows = steps.back if len(cop) > 1 else [0]
     texts = _extrapolations(found, steps.distinct)
     if idle.any():

@@ -84,6 +84,8 @@ def _measured(
 ) -> Calibration | Failure:
     """The twin as rated, or else an ideal cycle, corrected by the log."""
     spells = history.spells
+    if len(history.rows) and absent(history.rows, ("output_kw",)):
+        return "too_little_data", f"there is too little data: the log has no {unit.OUTPUT} and no flow"
     if failure := unfit_for_learning(spells, unit, found):
         return failure
     found = replace(found, kind="measured", status="calibrated", ideal_share=None if on_twin else 0.5)

@@ -1,7 +1,10 @@
 import json
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
+import tomli_w
 
 from benchmarks.cleaning_year import GROWTHS, Year, fixed
 from hptwin.pipeline.calibration import calibrate
@@ -9,6 +12,7 @@ from hptwin.pipeline.cleaning import nightly_cleaning
 from hptwin.pipeline.night import run_night
 from hptwin.plant.plant import load_plant
 from hptwin.store.runs import Record, open_store
+from tests.twin.single_stage import SingleStage
 
 RATED = "rated = { source_in_c = 23, source_out_c = 18, sink_in_c = 53, sink_out_c = 68, cop = 4.4 }"
 AT = pd.Timestamp("2025-04-01T00:00Z")
@@ -147,3 +151,25 @@ def test_the_fouling_season(cli, shared, tmp_path):
     for at in pd.date_range("2022-06-22", "2022-06-27", tz="UTC"):
         day = at + pd.Timedelta("30D")
         assert series(unit_of(cli, tmp_path, at)["forecast"])[day] == pytest.approx(truth[day], rel=0.15)
+
+
+@pytest.mark.slow
+def test_a_condenser_that_fouls_gets_its_own_history_and_date(cli, tmp_path):
+    """Simulated: 4e-5 K/kW a day, cleaned after 30 of 50 days, beside an evaporator that stays clean."""
+    machine, days = SingleStage(1500, temperatures=(15, 10, 45, 60)), np.arange(50)
+    truth, ends = 4e-5 * (days % 30 + 0.5), AT - pd.to_timedelta(49 - days, unit="D")
+    logs = [
+        replace(machine, condenser_fouling=level).log(0.0, step="1h", end=end, seed=day)
+        for day, level, end in zip(days, truth, ends, strict=True)
+    ]
+    pd.concat(logs).to_csv(tmp_path / "log.csv", index_label="time")
+    unit = machine.unit().model_dump(exclude_unset=True) | {"condenser_cleaning": {"cost": 300}}
+    plant = {"name": "C", "timezone": "UTC", "simulated": True, "heat_pumps": {"hp": unit}}
+    plant |= {"sources": {"s": {"kind": "file", "path": "log.csv"}}, "cleaning": {"backup_per_mwh": 40}}
+    (tmp_path / "plant.toml").write_text(tomli_w.dumps(plant))
+    found = unit_of(cli, tmp_path)
+    condenser = found["condenser"]
+    assert [row["fouling_k_per_kw"] for row in condenser["history"]] == pytest.approx(truth, abs=0.3e-3)
+    assert [time[:10] for time in condenser["cleanings"]] in (["2025-03-11"], ["2025-03-12"])
+    assert found["next_cleaning"] is None and condenser["costs"]["cleaning"] == 300
+    assert pd.Timestamp(condenser["next_cleaning"]) < AT + pd.Timedelta("60D")

@@ -17,7 +17,7 @@ signals.heat_demand = { source = "s", column = "heat_kw" }
 signals.cool_demand = { source = "s", column = "cool_kw" }
 signals.air_temperature = { source = "s", column = "source_in_c" }
 signals.spot_price = { source = "s", column = "price" }
-schedule.horizon = "24h"
+schedule = { horizon = "12h", cop_pieces = 4 }
 boilers.electric = { heat_kw = 1000, fuel = "electricity", efficiency = 1 }
 
 [heat_pumps."=hp"]

@@ -22,9 +22,10 @@ def calibrated(machine, log, unit=None, **options):
     return calibrate_unit("hp", unit or machine.unit(), AT, log=log, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fluid",
-    ["R1234ze(E)", *(pytest.param(name, marks=pytest.mark.slow) for name in ("R134a", "R290", "CO2"))],
+    ["R1234ze(E)", "R134a", "R290", "CO2"],
 )
 def test_both_foulings_and_the_map_are_found(fluid):
     machine, fouling = random_single_stage(1, fluid)

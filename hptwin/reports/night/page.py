@@ -32,7 +32,7 @@ SAVING_KINDS = {
 MODELS = {
     "twin": "Twin",
     "fmu": "Your FMU",
-    "measured": "Fit to measured heat and power",
+    "measured": "Physics, corrected by its log",
     "datasheet": "Datasheet",
     "constant": "Rated COP",
 }
