@@ -32,7 +32,7 @@ def _result(plant: "Plant", name: str, found: "Calibration | None") -> dict[str,
         curves = given_curves(unit, pd.DataFrame())
         result: dict[str, Any] = {
             "format": 1,
-            "kind": "cop_table" if getattr(unit, "cop_table", None) else "cop",
+            "kind": "cop_table" if unit.table_file else "cop",
             "status": "rated",
             "fouling_k_per_kw": None,
             "nrmse": None,

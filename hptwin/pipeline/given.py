@@ -112,8 +112,7 @@ def _open(plant: Plant, path: Path, layout: dict[str, Any]) -> GivenFile:
     try:
         return GivenFile.read(path, **layout)
     except DecimalMarkError:
-        paths = [getattr(unit, "cop_table", None) for unit in plant.mapped.values()]
-        tables = [read_cop_table(path) for path in paths if path]
+        tables = [read_cop_table(unit.table_file) for unit in plant.mapped.values() if unit.table_file]
         sizes = [each.loads.max() for each in plant.outline.converters.values()]
         size_kw = max([*sizes, *(table.heat_kw.max() for table in tables)], default=0)
         files = {mark: GivenFile.read(path, **layout | {"decimal": mark}) for mark in ".,"}

@@ -10,9 +10,9 @@ from scipy.signal import lfilter
 
 from hptwin.home import write_whole
 from hptwin.plant.curves import Floats
-from hptwin.plant.equipment.heat_pump import HeatPump
 from hptwin.plant.grid import DAY, STAMP
 from hptwin.plant.plant import load_plant
+from hptwin.plant.twin import Modelled
 from hptwin.plant.water import KWH_PER_M3_K
 from hptwin.twin.model import FOULING, Twin
 
@@ -26,7 +26,7 @@ def write_demo(folder: Path) -> Path:
     """Write the demo plant and its data, and return its plant file."""
     path, rng = _write_plant(folder, "demo.toml"), np.random.default_rng(2026)
     _write(folder / "data.csv", town(DEMO_AT - 70 * DAY, DEMO_AT + 5 * DAY, rng))
-    units = load_plant(path).heat_pumps
+    units = load_plant(path).mapped
     minutes = pd.date_range(DEMO_AT - 2 * DAY, DEMO_AT, freq="1min", inclusive="left")
     for name, unit in units.items():
         load = 0.72 + 0.2 * np.sin(np.arange(len(minutes)) / 115 + rng.uniform(0, 6))
@@ -77,7 +77,7 @@ def town(start: pd.Timestamp, end: pd.Timestamp, rng: np.random.Generator) -> pd
 
 
 def unit_log(
-    unit: HeatPump,
+    unit: Modelled,
     index: pd.DatetimeIndex,
     load: Floats,
     warmer_k: Floats,
@@ -86,8 +86,8 @@ def unit_log(
 ) -> pd.DataFrame:
     """What the sensors of a unit that behaves as the twin would log, with their noise."""
     rated = unit.rated
-    assert rated is not None and unit.heat_kw is not None
-    heat_kw, source_in_c = load * unit.heat_kw, rated.source_in_c + warmer_k
+    assert rated is not None
+    heat_kw, source_in_c = load * unit.output_kw, rated.source_in_c + warmer_k
     given = {
         "source_flow_m3h": heat_kw * (1 - 1 / rated.cop) / KWH_PER_M3_K / (source_in_c - rated.source_out_c),
         "source_in_c": source_in_c,

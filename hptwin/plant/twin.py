@@ -1,6 +1,7 @@
 """What the plant file says of the performance of a heat pump or a chiller."""
 
 import math
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -111,6 +112,15 @@ class Modelled(Model):
     @property
     def is_given(self) -> bool:
         """Whether the plant file states the curves themselves, so that there is nothing to calibrate."""
+        raise NotImplementedError
+
+    @property
+    def table_file(self) -> Path | None:
+        """The file that holds its curves, if one does."""
+        return getattr(self, "cop_table", None)
+
+    def curves_over(self, steps: pd.DataFrame) -> CopCurves:
+        """The curves that the plant file states in its own keys."""
         raise NotImplementedError
 
     @property

@@ -7,15 +7,13 @@ import pandas as pd
 
 from hptwin.errors import InputError
 from hptwin.plant.curves import CopCurves
-from hptwin.plant.equipment.heat_pump import HeatPump
 from hptwin.plant.twin import Modelled
 from hptwin.sources.files import find_column, read_table
 
 
 def given_curves(unit: Modelled, steps: pd.DataFrame) -> CopCurves:
     """The curves of a unit with a `cop_table` or a plain `cop`."""
-    assert isinstance(unit, HeatPump)  # a chiller's plain cop needs no curves
-    return read_cop_table(unit.cop_table) if unit.cop_table else unit.curves_over(steps)
+    return read_cop_table(unit.table_file) if unit.table_file else unit.curves_over(steps)
 
 
 def read_cop_table(path: Path) -> CopCurves:

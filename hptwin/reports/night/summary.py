@@ -47,7 +47,7 @@ def summarise(night: Night) -> dict[str, Any]:
         "heat_pumps": {},
         **{
             table: {
-                name: _unit(unit, bool(getattr(plant.mapped[name], "cop_table", None)))
+                name: _unit(unit, bool(plant.mapped[name].table_file))
                 for name, unit in night.units.items()
                 if table == plant.mapped[name].TABLE
             }
