@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,15 @@ from hptwin.errors import InputError
 from hptwin.forecasting.demand import DemandForecast, forecast_demand
 from hptwin.forecasting.prices import PriceForecast, forecast_prices
 from hptwin.pipeline.stages import Job, Runner
+from hptwin.plant.grid import DAY
 from hptwin.plant.inputs import column_of, high_column_of
 from hptwin.plant.plant import Plant
 from hptwin.plant.site import Need
 from hptwin.plant.water import wet_bulb_c
 
 WEATHER = ("air_temperature", "humidity", "wind_speed", "solar_radiation")
+#: A price that is carried on gets a warning if it is this far from its usual value.
+LEAP = 0.5
 _TITLES = {"heat_demand": "Heat demand", "cool_demand": "Cool demand"}
 
 
@@ -101,13 +105,17 @@ def with_wet_bulb(plant: Plant, known: pd.DataFrame) -> pd.DataFrame:
     return known.assign(wet_bulb=wet_bulb_c(known["air_temperature"], known["humidity"]))
 
 
+def _last(series: pd.Series, span: timedelta) -> pd.Series:
+    return series[series.index >= series.index[-1] - span]
+
+
 def _carry_on(
     name: str, need: Need, series: pd.Series, index: pd.DatetimeIndex, warnings: list[str]
 ) -> pd.Series:
-    """A value in every step. A price stands until the next; anything else repeats its last known day."""
+    """A value in every step. A price that changes seldom stands; anything else repeats its last day."""
     if not (missing := series.reindex(index).isna()).any():
         return series.reindex(index)
-    held = need.role in ("price", "number")
+    held = need.is_held
     recent = series if held else series[series.index >= index[0] - pd.Timedelta(days=14)]
     if recent.isna().all():
         span = "yet" if held else "in the last 14 days"
@@ -117,7 +125,12 @@ def _carry_on(
             f"{column_of(name)} is not known for {np.mean(missing):.0%} of the plan. "
             "Its last known value at the same time of day stands in."
         )
-    elif need.is_held:
+    elif (last_day := _last(known := recent.dropna(), DAY)).diff().abs().gt(1e-9).sum() < 2:
+        last, usual = last_day.iloc[-1], _last(known, 14 * DAY).median()
+        if abs(last - usual) > LEAP * abs(usual):
+            warnings.append(
+                f"{name} has leapt from about {usual:g} to {last:g}, and the plan takes that to last."
+            )
         return recent.ffill().bfill().reindex(index)
     until = recent.last_valid_index()
     recent = recent.where(recent.index > until, recent.ffill()) if held else recent

@@ -11,7 +11,7 @@ from hptwin.cleaning.bookings import with_cleaning_outages
 from hptwin.errors import InputError
 from hptwin.pipeline.calibration import calibrate
 from hptwin.pipeline.performance import map_unit, with_power_check
-from hptwin.pipeline.plausible import size_warnings
+from hptwin.pipeline.plausible import setting_warnings
 from hptwin.plant.base import format_duration
 from hptwin.plant.data.signals import Signal
 from hptwin.plant.elements import COOL
@@ -44,7 +44,7 @@ def plan_given(plant: Plant, path: Path, layout: Mapping[str, Any] | None = None
         for name, unit in units.items()
     }
     notes = [*decision.warnings, *(note for unit in units.values() for note in unit.warnings), *warnings]
-    return Night(plant, at, inputs, decision, units, warnings=(*notes, *size_warnings(decision.system)))
+    return Night(plant, at, inputs, decision, units, warnings=(*notes, *setting_warnings(decision.system)))
 
 
 def read_inputs(

@@ -37,7 +37,7 @@ def run_night(
 def publish_night(
     plant: Plant, at: pd.Timestamp, out: Path | None, run: Runner
 ) -> tuple[Night, dict[str, Any]]:
-    store = None
+    store, at = None, at.tz_convert("UTC")
     try:
         store = open_store()
         with store.lock(plant.name, LIVE):
@@ -111,7 +111,9 @@ def _review(
     plant: Plant, last: StoredNight, at: pd.Timestamp, start: pd.Timestamp, store: Store, warnings: list[str]
 ) -> Review | None:
     """Trouble with yesterday must not cost tonight's plan, so it becomes a warning."""
-    lost = "Stores with no level sensor start from start_level."
+    lost = (
+        "Stores with no sensor start from start_level, units with no meter from start_state, quotas pro rata."
+    )
     try:
         planned = last.inputs
         if not planned.index[0] + planned.step <= start <= planned.index[-1] + planned.step:

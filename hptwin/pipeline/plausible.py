@@ -13,7 +13,11 @@ from hptwin.plant.system import System
 SLIP = 500
 
 
-def size_warnings(system: System) -> Iterator[str]:
+def setting_warnings(system: System) -> list[str]:
+    return [*_size_warnings(system), *_idle_rule_warnings(system)]
+
+
+def _size_warnings(system: System) -> Iterator[str]:
     """Demands and units that are so small beside the rest of the plant that they look like MW."""
     sizes = {name: float(converter.loads.max()) for name, converter in system.converters.items()}
     peaks = {bus.demand_title: float(bus.demand_kw.max()) for bus in system.thermal.values()}
@@ -25,6 +29,16 @@ def size_warnings(system: System) -> Iterator[str]:
     for word, peak in peaks.items():
         if 0 < peak < largest / SLIP:
             yield f'{word} peaks at only {peak:.3g} {beside} give it in kW, or its signal unit = "MW".'
+
+
+def _idle_rule_warnings(system: System) -> Iterator[str]:
+    for name, unit in system.units.items():
+        rules = unit.rules
+        if not unit.low.any() and (rules.must_run.any() or rules.starts or rules.min_up_h > system.hours):
+            yield (
+                f"{name} has no minimum load, so it can be on with no output, and its must_run, min_up or "
+                "max_starts_per_day changes nothing. Give it a min_load."
+            )
 
 
 def clock_warnings(plant: Plant, start: pd.Timestamp) -> Iterator[str]:

@@ -13,7 +13,7 @@ from hptwin.errors import InputError
 from hptwin.pipeline.calibration import calibrate
 from hptwin.pipeline.conditions import Conditions, forecast_conditions, missing_signals
 from hptwin.pipeline.performance import map_unit
-from hptwin.pipeline.plausible import clock_warnings, size_warnings
+from hptwin.pipeline.plausible import clock_warnings, setting_warnings
 from hptwin.pipeline.stages import Job, Runner, directly
 from hptwin.pipeline.starting import starting_state
 from hptwin.plant.grid import plan_grid
@@ -89,7 +89,7 @@ def prepare_night(
         plant, plant.system(inputs), at, measured, settled, assumed, archive
     )
     system = plant.system(inputs := replace(inputs, state=state))
-    warnings += [*size_warnings(system), *clock_warnings(plant, index[0])]
+    warnings += [*setting_warnings(system), *clock_warnings(plant, index[0])]
     earlier = [*conditions.warnings, *(text for reading in readings.values() for text in reading.warnings)]
     jobs = [*conditions.jobs, *map_jobs.values()]
     return Prepared(plant, readings, conditions, units, inputs, system, origins, earlier + warnings, jobs)

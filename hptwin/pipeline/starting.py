@@ -2,12 +2,14 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from datetime import time
 
 import numpy as np
 import pandas as pd
 
 from hptwin.errors import HptwinError
-from hptwin.plant.grid import DAY, HOUR
+from hptwin.plant.elements import Converter
+from hptwin.plant.grid import DAY, HOUR, local_instant
 from hptwin.plant.inputs import LONG_HOURS, State, UnitState
 from hptwin.plant.plant import Plant
 from hptwin.plant.system import System
@@ -21,6 +23,8 @@ FRESH = 2 * HOUR
 STANDBY_SHARE = 0.015
 #: With run times longer than this, to guess a unit's state is worth a warning.
 SLOW_HOURS = 2.0
+#: A unit's state, and whether it was on at each time before.
+Measured = tuple[UnitState, pd.Series]
 _INSTEAD = {"settled": "the last plan's settled {}", "unknown": "the guess that it is off"}
 
 
@@ -41,6 +45,8 @@ def starting_state(
     levels = {name: kwh for name, kwh in state.levels_kwh.items() if name not in assumed}
     units = {name: unit for name, unit in state.units.items() if name not in assumed}
 
+    spent = dict(state.spent)
+
     def lacks(name: str, what: str) -> None:
         instead = _INSTEAD.get(origins[name], origins[name]).format(what)
         warnings.append(f"{name} has no recent measured {what}, so the plan starts from {instead}.")
@@ -58,9 +64,15 @@ def starting_state(
         origins[name] = "settled" if name in units else "start_state" if rules.start_state else "unknown"
         if readings is None or name in assumed:
             continue
-        found = _from_output(readings[signal], float(unit.loads.max()), at) if signal else None
+        found = _from_output(readings[signal], unit, at) if signal else None
         if found := found or _logged_state(plant, name, at, archive):
-            units[name], origins[name] = found, "measured"
+            (units[name], on), origins[name] = found, "measured"
+            spent |= {day.key: _starts_today(on, system) for day in rules.starts[:1]}
+            if not units[name].on and units[name].hours < min(system.hours, rules.min_down_h):
+                warnings.append(
+                    f"{name} reads off only in its newest readings, so its min_down keeps it off. "
+                    "If it has not stopped, check its meter and run again."
+                )
         elif signal:
             lacks(name, "output")
         elif origins[name] == "unknown" and max(rules.min_up_h, rules.min_down_h) > SLOW_HOURS:
@@ -68,7 +80,11 @@ def starting_state(
                 f"It is not known whether {name} is running, so the plan takes it to be off. "
                 f"Under [{plant.place_of(name)}], name its output signal or give its start_state."
             )
-    return system.starting(replace(state, levels_kwh=levels, units=units)).state, origins, warnings
+    return (
+        system.starting(replace(state, levels_kwh=levels, units=units, spent=spent)).state,
+        origins,
+        warnings,
+    )
 
 
 def _hours_so(on: pd.Series, at: pd.Timestamp) -> float:
@@ -77,16 +93,24 @@ def _hours_so(on: pd.Series, at: pd.Timestamp) -> float:
     return float((at - on.index[changes[-1] + 1]) / HOUR) if changes.size else LONG_HOURS
 
 
-def _from_output(reading: Reading, size_kw: float, at: pd.Timestamp) -> UnitState | None:
+def _starts_today(on: pd.Series, system: System) -> float:
+    midnight = local_instant(system.index[0].tz_convert(system.timezone).date(), time(0), system.timezone)
+    return float((on & ~on.shift(fill_value=True))[on.index >= midnight].sum())
+
+
+def _from_output(reading: Reading, unit: Converter, at: pd.Timestamp) -> Measured | None:
     if reading.latest is None:
         return None
     # A step's mean can hide a switch within it, so the newest single value has the last word.
     kw = pd.concat([reading.values[reading.values.index < at].dropna(), pd.Series([reading.latest], [at])])
-    on = kw > STANDBY_SHARE * size_kw
-    return UnitState(bool(on.iloc[-1]), _hours_so(on, at), reading.latest * bool(on.iloc[-1]))
+    on = kw > STANDBY_SHARE * unit.loads.max()
+    # With a bypass or extraction, its heat does not tell its load.
+    shifted = any(unit.ports[0].column in shift.effects for shift in unit.shifts)
+    output_kw = 0.0 if not on.iloc[-1] else None if shifted else reading.latest
+    return UnitState(bool(on.iloc[-1]), _hours_so(on, at), output_kw), on
 
 
-def _logged_state(plant: Plant, name: str, at: pd.Timestamp, archive: Archive | None) -> UnitState | None:
+def _logged_state(plant: Plant, name: str, at: pd.Timestamp, archive: Archive | None) -> Measured | None:
     unit = plant.mapped.get(name)
     if unit is None or unit.log is None or not unit.output_kw:
         return None
@@ -99,4 +123,4 @@ def _logged_state(plant: Plant, name: str, at: pd.Timestamp, archive: Archive | 
     on = power > STANDBY_SHARE * unit.output_kw
     output_kw = float(np.nan_to_num(complete(log.ffill(), unit)["output_kw"].iloc[-1]))
     output_kw = (output_kw if output_kw > 0 else unit.output_kw * unit.min_load) * bool(on.iloc[-1])
-    return UnitState(bool(on.iloc[-1]), _hours_so(on, at), output_kw)
+    return UnitState(bool(on.iloc[-1]), _hours_so(on, at), output_kw), on

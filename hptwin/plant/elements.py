@@ -56,13 +56,31 @@ class Allowance:
     steps: slice
     #: From the period's start to its end, or to the horizon's if that comes first.
     most: float
-    #: What is taken as spent before the horizon, where the state does not tell.
-    presumed: float = 0.0
+    #: The share of the period that lies before the horizon. With no state, it is taken to have had its part.
+    before: float = 0.0
     #: Whether the period is over when its last step here is.
     ends: bool = False
+    #: The part for the rest of the period, beyond the horizon. It is drawn on only to meet demand.
+    rest: float = 0.0
+
+    def carried(self, spent: Mapping[str, float], amount: float) -> dict[str, float]:
+        """Its entries in the state, after `amount` more. What is presumed stays a share of it."""
+        presumed = f"{self.key}, share presumed"
+        return {
+            self.key: spent.get(self.key, 0.0) + amount,
+            presumed: spent.get(presumed, self.before * (self.key not in spent)),
+        }
+
+    def _unspent(self, spent: Mapping[str, float]) -> float:
+        counted, share = self.carried(spent, 0.0).values()
+        return self.most - counted - share * (self.most + self.rest)
 
     def left(self, spent: Mapping[str, float]) -> float:
-        return max(0.0, self.most - spent.get(self.key, self.presumed))
+        return max(0.0, self._unspent(spent))
+
+    def later(self, spent: Mapping[str, float]) -> float:
+        """What is left of `rest`."""
+        return max(0.0, self.rest + min(0.0, self._unspent(spent)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,8 +219,8 @@ class Store:
     #: Kept back at every step's end. `reserve_kwh` adds what a high demand would take.
     fixed_reserve_kwh: float
     reserve_kwh: Floats
-    #: Where an operator with no plan keeps it.
-    usual_kwh: Floats
+    #: Where an operator with no plan keeps it, if the plant file tells.
+    usual_kwh: Floats | None
     end_kwh: float | None = None
     targets: tuple[Target, ...] = ()
     #: What its content is worth, if the plant file says.

@@ -80,7 +80,10 @@ def key_hint(key: str, keys: Sequence[str]) -> str:
         return f'Use "{share}", which is a share of {whole} from 0 to 1, not {_written(key)}.'
     alike = [other for other in keys if _measures(other) == measures]
     named = [other for other in keys if _split(other)[0] == words]
-    choices = [*(other for other in named if other in alike), *named]
+    choices = [
+        *(other for other in named if other in alike),
+        *get_close_matches(key.lower(), named, cutoff=0),
+    ]
     choices += [match for group in (alike, keys) for match in get_close_matches(key.lower(), group, 1)]
     if not choices:
         return suggest(key, keys)

@@ -26,12 +26,12 @@ class Quotas(Model):
     max_mwh_per_week: NonNegative | None = None
     max_mwh_per_month: NonNegative | None = None
 
-    def quotas(self, name: str, site: Site) -> tuple[Allowance, ...]:
+    def quotas(self, site: Site) -> tuple[Allowance, ...]:
         return tuple(
             allowance
             for period in _PERIODS
             if (mwh := getattr(self, f"max_mwh_per_{period}")) is not None
-            for allowance in site.allowances(f"kWh of {name}", period, 1000 * mwh, shared=True)
+            for allowance in site.allowances(f"kWh of {site.place}", period, 1000 * mwh, shared=True)
         )
 
 
@@ -88,7 +88,7 @@ class Fuel(Quotas):
             "fuel",
             balances=True,
             co2_kg_per_mwh=self.co2_kg_per_mwh,
-            quotas=self.quotas(name, site),
+            quotas=self.quotas(site),
         )
 
 

@@ -47,7 +47,7 @@ class Need:
     @property
     def is_held(self) -> bool:
         """Whether a value stands until the next, however long that is, as a fuel's price does."""
-        return self.role in ("price", "number") and not self.place.startswith("tariffs")
+        return self.role in ("price", "number")
 
     @property
     def least(self) -> float:
@@ -184,6 +184,6 @@ class Site:
                 (time - start) / (end - start) for time in (index[first], index[last - 1] + step)
             )
             key, steps = f"{title}, {period} from {periods[first].start_time:%Y-%m-%d}", slice(first, last)
-            limit, presumed = (most * until, most * before) if shared else (most, 0.0)
-            found.append(Allowance(key, steps, limit, presumed, ends=until >= 1))
+            limit = most * until if shared else most
+            found.append(Allowance(key, steps, limit, before * shared, until >= 1, most - limit))
         return tuple(found)

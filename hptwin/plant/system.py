@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from hptwin.plant.curves import Floats
 from hptwin.plant.elements import POWER, Bus, Converter, Flags, Port, Store, Trade
-from hptwin.plant.inputs import State
+from hptwin.plant.inputs import State, UnitState
 from hptwin.plant.schedule import ScheduleSettings
 
 #: The columns that hold the unmet demand of all areas together.
@@ -131,7 +131,7 @@ class System:
             for name, store in self.stores.items()
         }
         units = {
-            name: found
+            name: _within_range(unit, found)
             for name, unit in self.units.items()
             if (found := state.units.get(name, unit.rules.start_state))
         }
@@ -169,6 +169,13 @@ class System:
             parts = [decided[str(bus.unmet_column)] for bus in self.buses.values() if bus.carrier == carrier]
             table[total] = np.sum(parts, axis=0)
         return pd.DataFrame(table, index=self.index[:steps].rename("time"))
+
+
+def _within_range(unit: Converter, state: UnitState) -> UnitState:
+    """A meter may show a running unit a little outside its range, and no ramp must hold it there."""
+    if not state.on or state.output_kw is None or not unit.high[0]:
+        return state
+    return replace(state, output_kw=float(min(max(state.output_kw, unit.low[0]), unit.high[0])))
 
 
 _ORDER = {"heat": 0, "cool": 1, "power": 2, "fuel": 3}

@@ -164,7 +164,11 @@ class _Audit:
         excess = np.maximum(trade.low_kw - kw, kw - trade.high_kw)
         yield from self.over(f"{trade.column or trade.name} passes its limit", excess)
         for quota in trade.quotas:
-            used, left = kw[quota.steps].sum() * self.system.hours, quota.left(self.system.state.spent)
+            used, left = (
+                kw[quota.steps].sum() * self.system.hours,
+                quota.left(spent := self.system.state.spent),
+            )
+            left += quota.later(spent) * self.excused(trade.name)
             if used > left + self.slack * max(1.0, self.system.hours):
                 yield f"{used:,.0f} {quota.key} are used, and the quota leaves {left:,.0f}."
 
@@ -214,9 +218,10 @@ class _Audit:
         limit = np.full(len(on), unit.rules.ramp_kw_per_h * self.system.hours)
         limit = np.where(on & ~were_on, np.maximum(limit, low), limit)
         limit = np.where(~on & were_on, np.maximum(limit, np.append(low[0], low[:-1])), limit)
+        lift = np.where(on & were_on, np.maximum(limit, np.diff(low, prepend=low[0])), limit)
         # An outage or a derating takes effect at once.
         fall = np.where(high > 0, np.where(unit.derated, 0.0, last - load), 0.0)
-        yield from self.over(f"{unit.name} ramps too fast", np.maximum(load - last, fall) - limit)
+        yield from self.over(f"{unit.name} ramps too fast", np.maximum(load - last - lift, fall - limit))
 
     def money(self) -> Iterator[str]:
         if not np.allclose(self.column("price_per_mwh"), self.system.grid.buy, rtol=0, atol=1e-6):

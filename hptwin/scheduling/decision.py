@@ -78,6 +78,8 @@ def compare(system: System, plan: Plan, *, split: bool = True) -> Decision:
     cost, unlike = like_for_like(system, prices, plan, rule), list(_unlike(system, plan, rule))
     cost = plan.cost if abs(cost - plan.cost) < 1e-6 else cost  # rounding is no saving, and no loss
     warnings = [*_shortfall(system, plan), *plan.warnings, *unlike, *_low_stores(system, plan)]
+    if rule.warnings and not plan.warnings:
+        warnings.append(f"The saving may be too high, as the usual rule ran into trouble: {rule.warnings[0]}")
     return Decision(
         system,
         prices,

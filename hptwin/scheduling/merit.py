@@ -10,6 +10,8 @@ from hptwin.plant.elements import Converter, Port, Trade
 from hptwin.plant.system import System
 
 _TINY_KW = 1e-9
+#: Free heat in a store is worth this share of the cheapest unit's: enough to keep, too little to make.
+KEPT_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,6 +180,13 @@ def _by_product_kw(
     return made
 
 
+def _needed_kw(converter: Converter, port: Port) -> Floats:
+    """A flow at full load. Of a co-fired fuel, the least that it must have."""
+    return np.abs(
+        next((shift.low for shift in converter.shifts if shift.column == port.column), port.kw)[:, -1]
+    )
+
+
 def _offers(
     system: System, makers: list[Converter], demand_kw: Floats, demands: Mapping[str, Floats]
 ) -> Iterator[Offer]:
@@ -187,22 +196,39 @@ def _offers(
         offer, share = offer_of(system, converter), converter.ports[0].share
         most = offer.kw.sum(axis=1)
         for port in converter.ports[1:]:
-            full = np.maximum(
-                np.abs(_full_kw([each for each in makers if each.port(port.bus)], port.bus)), _TINY_KW
-            )
+            users = [(each, found) for each in makers if (found := each.port(port.bus))]
+            full = np.maximum(sum(_needed_kw(*user) * (user[0].high > 0) for user in users), _TINY_KW)
             if port.bus in system.thermal:
                 most = most * min(1.0, demands[port.bus].mean() / full.mean())
-            elif port.kw.any() and (meter := system.meters[port.bus]).quotas:
+            elif _needed_kw(converter, port).any() and (meter := system.meters[port.bus]).quotas:
                 most = most * np.minimum(1.0, even_pace_kw(system, meter) / full)
         if share is not None:
             most = np.where(share < 1, np.minimum(most, share * demand_kw.clip(0) / sharing), most)
         yield offer.between(0 * most, most)
 
 
-def margins(system: System, demands: Mapping[str, Floats] | None = None) -> dict[str, Floats]:
-    """By thermal bus, the cost in each step of the last unit that its demand needs, with no store."""
-    demands = demands or {name: bus.demand_kw for name, bus in system.thermal.items()}
-    return {name: market_of(system, name, demands).prices() for name in system.thermal}
+def quota_worth(system: System, trade: Trade, values: Mapping[str, Floats]) -> Floats:
+    """In each step, what one more MWh of a quota would gain in its best use, where heat has these values."""
+    gains = [values[trade.bus] - trade.buy] if trade.bus in values else []
+    for each, port in system.ports_on(trade.bus) if trade.balances else ():
+        if (needed := _needed_kw(each, port)).any():
+            gains.append(-running_cost(system, each, values)[:, -1] / np.maximum(needed, _TINY_KW))
+        if not port.kw.any():  # co-fired, it also saves the unit's own fuel
+            own = next(p for p in each.ports if system.buses[p.bus].carrier == "fuel")
+            gains.append(system.meters[own.bus].buy - trade.buy)
+    return np.max([np.zeros(system.steps), *gains], axis=0)
+
+
+def least_worth(system: System, bus: str) -> Floats:
+    """Beside supplies, free heat may meet all demand now. It is still worth keeping for when it does not."""
+    alike = [name for name, each in system.buses.items() if each.carrier == system.buses[bus].carrier]
+    if not any(trade.sign > 0 and trade.bus in alike for trade in system.trades):
+        return np.zeros(system.steps)
+    makers = [unit for unit in system.units.values() if unit.ports[0].bus in alike and not system.ends(unit)]
+    costs = np.array(
+        [np.full(system.steps, np.inf), *(offer_of(system, unit).per_mwh[:, -1] for unit in makers)]
+    )
+    return KEPT_SHARE * np.nan_to_num(np.where(costs > 0, costs, np.inf).min(axis=0), posinf=1.0)
 
 
 def idle_loss(system: System, unit: Converter, values: Mapping[str, Floats]) -> Floats:

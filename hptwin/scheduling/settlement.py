@@ -1,7 +1,7 @@
 """Replay a plan against the demand and prices that came, beside the baseline and a plan made in hindsight."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -13,6 +13,7 @@ from hptwin.scheduling.baseline import baseline
 from hptwin.scheduling.dispatch.intent import follow
 from hptwin.scheduling.optimise import optimise
 from hptwin.scheduling.state import state_after
+from hptwin.scheduling.valuation import prices_of
 
 #: The baseline of whatever was stored in format 1, which does not name one.
 FIRST_RULE = "heat-pumps-first"
@@ -23,7 +24,7 @@ class Outcome:
     """How one way of running the plant fared."""
 
     cash: float
-    #: `cash`, corrected to the plan's store levels. Summed over nights, only the last correction stays.
+    #: `cash`, corrected to the plan's store levels and quotas. Over nights, only the last correction stays.
     cost: float
     turnover: float
     co2_kg: float
@@ -47,6 +48,8 @@ class Settlement:
     demand_kwh: float
     #: The baseline's.
     rule: str
+    #: By quota's key, what a kWh that is not used yet is worth.
+    quota_values: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def comparable(self) -> bool:
@@ -71,6 +74,7 @@ class Settlement:
             "store_values": dict(self.store_values),
             "demand_kwh": self.demand_kwh,
             "rule": self.rule,
+            "quota_values": dict(self.quota_values),
         } | {name: asdict(outcome) for name, outcome in outcomes.items()}
 
     @classmethod
@@ -89,6 +93,7 @@ class Settlement:
             data["store_values"],
             data["demand_kwh"],
             data.get("rule", FIRST_RULE),
+            data.get("quota_values", {}),
         )
 
 
@@ -132,15 +137,20 @@ def settle(
         by_rule, knowing = actual.starting(previous.baseline.end), actual.starting(previous.hindsight.end)
     ran = follow(planned, schedule, actual, steps).schedule
 
-    def lead(ours: State, theirs: State, values: Mapping[str, float]) -> float:
-        return sum(
-            values.get(name, 0.0) * (kwh - theirs.levels_kwh[name]) for name, kwh in ours.levels_kwh.items()
+    quota_values = prices_of(actual).quotas if any(trade.quotas for trade in actual.trades) else {}
+
+    def lead(ours: State, theirs: State, stores: Mapping[str, float], quotas: Mapping[str, float]) -> float:
+        stored = sum(
+            stores.get(name, 0.0) * (kwh - theirs.levels_kwh[name]) for name, kwh in ours.levels_kwh.items()
         )
+        shared = ours.spent.keys() & theirs.spent.keys() & quotas.keys()
+        return stored + sum(quotas[key] * (theirs.spent[key] - ours.spent[key]) for key in sorted(shared))
 
     def outcome(system: System, flows: pd.DataFrame) -> Outcome:
         cash, end = total_cost(system, flows), state_after(system, flows)
-        correction = lead(state_after(actual, ran), end, store_values)
-        correction -= lead(actual.state, system.state, previous.store_values if previous else {})
+        correction = lead(state_after(actual, ran), end, store_values, quota_values)
+        if previous:
+            correction -= lead(actual.state, system.state, previous.store_values, previous.quota_values)
         heat, cool = (unmet_kwh(system, flows, carrier) for carrier in TOTAL_UNMET)
         return Outcome(
             cash, cash + correction, turnover(system, flows), co2_kg(system, flows), heat, cool, end
@@ -155,5 +165,6 @@ def settle(
         store_values,
         sum(demand_kwh(actual, carrier, steps) for carrier in TOTAL_UNMET),
         actual.settings.baseline,
+        quota_values,
     )
     return settlement, ran

@@ -168,7 +168,8 @@ class _Step:
     def out_of_quota(self, trade: Trade, least_kw: float) -> bool:
         kw, system = bought_kw(self.system, trade, self.columns), self.system
         return any(
-            (kw[quota.steps].sum() + least_kw) * system.hours >= _NEAR * quota.left(system.state.spent)
+            (kw[quota.steps].sum() + least_kw) * system.hours
+            >= _NEAR * (quota.left(system.state.spent) + quota.later(system.state.spent))
             for quota in trade.quotas
             if quota.steps.start <= self.step < quota.steps.stop
         )

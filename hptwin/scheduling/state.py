@@ -20,7 +20,7 @@ def state_after(system: System, schedule: pd.DataFrame) -> State:
     def spend(allowances: Iterable[Allowance], amounts: Floats) -> None:
         for each in allowances:
             if each.steps.start < steps and not (each.ends and each.steps.stop <= steps):
-                spent[each.key] = state.spent.get(each.key, each.presumed) + float(amounts[each.steps].sum())
+                spent.update(each.carried(state.spent, float(amounts[each.steps].sum())))
 
     for name, unit in system.units.items():
         on = columns[str(unit.on_column)] > 0.5

@@ -7,7 +7,7 @@ import numpy as np
 from hptwin.plant.elements import Store
 from hptwin.plant.inputs import State
 from hptwin.plant.system import System
-from hptwin.scheduling.merit import Market, idle_loss, market_of
+from hptwin.scheduling.merit import Market, even_pace_kw, idle_loss, least_worth, market_of, quota_worth
 
 #: The default shortfall price, in multiples of the dearest way to meet demand.
 SHORTFALL_FACTOR = 100.0
@@ -22,6 +22,8 @@ class Prices:
     stores: dict[str, float]
     #: Per hour that a unit must still run after it, for the units that would rather be off.
     owed_hour: dict[str, float]
+    #: By quota's key, per kWh that is left of it.
+    quotas: dict[str, float]
 
 
 def prices_of(system: System) -> Prices:
@@ -36,9 +38,18 @@ def prices_of(system: System) -> Prices:
     peak = sum(20 * trade.peak.per_kw * 1000 / system.hours for trade in system.trades if trade.peak)
     shortfall = system.settings.shortfall_per_mwh or SHORTFALL_FACTOR * dearest + peak
     bound = [unit for unit in system.units.values() if unit.rules.min_up_h > system.hours]
-    values = {name: market.prices() for name, market in markets.items()} if bound else {}
+    limited = [trade for trade in system.trades if trade.quotas]
+    values = {name: market.prices() for name, market in markets.items()} if bound or limited else {}
     losses = {unit.name: float(idle_loss(system, unit, values).mean()) for unit in bound}
-    return Prices(dearest, shortfall, stores, {name: loss for name, loss in losses.items() if loss > 1e-9})
+    owed = {name: loss for name, loss in losses.items() if loss > 1e-9}
+    quotas: dict[str, float] = {}
+    for trade in limited:
+        worth, pace = float(quota_worth(system, trade, values).mean()) / 1000, even_pace_kw(system, trade)
+        for quota in trade.quotas:
+            hours = (quota.steps.stop - quota.steps.start) * system.hours
+            binds = quota.left(system.state.spent) / hours <= pace[quota.steps].max() + 1e-9
+            quotas[quota.key] = worth * binds
+    return Prices(dearest, shortfall, stores, owed, quotas)
 
 
 def left_behind(system: System, prices: Prices, end: State) -> float:
@@ -55,7 +66,9 @@ def _worth(system: System, store: Store, market: Market) -> float:
         return float(store.value_per_mwh[-1])
     # Content waits half as long as a full store lasts. Counting its loss stops a plan from buying ahead.
     lasts = store.capacity_kwh / max(_drawn_kw(system, store.bus, market) * system.hours, 1e-9)
-    return _displaced(system, store.bus, market) * store.kept ** float(np.clip(lasts / 2, 1, system.steps))
+    return max(
+        _displaced(system, store.bus, market), float(np.median(least_worth(system, store.bus)))
+    ) * store.kept ** float(np.clip(lasts / 2, 1, system.steps))
 
 
 def _drawn_kw(system: System, bus: str, market: Market) -> float:

@@ -13,6 +13,7 @@ from hptwin.plant.water import KWH_PER_M3_K
 from hptwin.sources.columns import Columns, convert
 from hptwin.sources.kinds import RANGES, Kind
 from hptwin.sources.loading import ONLY, Context
+from hptwin.sources.rates import rate_unit
 from hptwin.sources.screening import (
     Rules,
     frozen_lately,
@@ -97,7 +98,11 @@ def from_column(
     """A column in hptwin's units."""
     currency = kind.currency
     quantities = ("energy",) if feed.cumulative else unit_quantities(kind.quantity)
-    unit = columns.unit(column, feed.unit, *quantities)
+    unit = (
+        rate_unit(kind, feed.unit, column, columns)
+        if kind.is_held
+        else columns.unit(column, feed.unit, *quantities)
+    )
     if unit and not unit.is_in(currency):
         if kind.is_held:
             raise InputError(

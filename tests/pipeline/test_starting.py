@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from hptwin.errors import InputError
 from hptwin.pipeline.night import next_night, run_night
 from hptwin.pipeline.planning import plan_night
 from hptwin.pipeline.whatif import what_if
@@ -103,3 +104,59 @@ def test_a_night_with_areas_is_settled_and_reproduced(village, cli):
     assert (settled["baseline"], settled["unmet_heat_kwh"]) == ("merit-order", 0)
     assert settled["forecast_errors"]["village"]["rmse"] == approx(0)
     assert cli("reproduce", 2).code == 0
+
+
+def test_a_meter_s_starts_since_midnight_count_and_a_stop_just_now_is_told(tmp_path):
+    data = town_data().resample("15min").ffill()
+    data["straw_kw"] = np.where((data.index.hour % 8 > 3) & (data.index < AT - HOUR / 4), 2000, 0)
+    changes = {"signals.meter": {"source": "data", "column": "straw_kw"}, "boilers.straw.output": "meter"}
+    changes |= {"boilers.straw.max_starts_per_day": 5, "boilers.straw.min_down": "6h"}
+    night = plan_night(load_plant(write_town(tmp_path, SHORT, data), changes), AT, split=False)
+    assert night.inputs.state.spent == {"starts of straw, day from 2026-02-10": 3}
+    assert "straw reads off only in its newest readings" in " ".join(night.warnings)
+
+
+def gas_prices(tmp_path, column, values, fuel, **signal):
+    data = town_data()
+    data[column] = values(data.index) if callable(values) else values
+    changes = {"signals.gas": {"source": "data", "column": column} | signal, "fuels.gas": fuel}
+    prepared = plan_night(load_plant(write_town(tmp_path, data=data), changes), AT, split=False)
+    return prepared.decision.system.meters["fuel gas"].buy, prepared.warnings
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "key", "signal"),
+    [
+        ("gas_eur_per_gj", 10, "price_per_mwh", {}),
+        ("Gas [ct/kWh]", 3.6, "price_per_gj", {}),
+        ("gas", 10, "price_per_mwh", {"unit": "EUR/GJ"}),
+    ],
+)
+def test_a_fuel_s_price_is_converted_to_the_unit_of_its_key(tmp_path, column, value, key, signal):
+    assert gas_prices(tmp_path, column, value, {key: "gas"}, **signal)[0] == approx(36)
+
+
+@pytest.mark.parametrize(
+    ("column", "signal", "fault"),
+    [
+        ("gas_dkk_per_gj", {}, "the plant pays in EUR"),
+        ("gas_eur_per_m3", {}, "does not fit fuels.gas.price_per_gj"),
+        ("gas_eur_per_gj", {"unit": "EUR/MWh"}, "Correct the one that is wrong"),
+    ],
+)
+def test_a_price_that_cannot_be_converted_is_refused(tmp_path, column, signal, fault):
+    with pytest.raises(InputError, match=fault):
+        gas_prices(tmp_path, column, 10, {"price_per_gj": "gas"}, **signal)
+
+
+def test_an_hourly_price_repeats_its_last_day_and_a_leap_that_is_carried_on_is_told(tmp_path):
+    prices, _ = gas_prices(tmp_path, "gas", lambda times: 50 + times.hour, {"price_per_mwh": "gas"})
+    assert prices.tolist() == [50 + (22 + hour) % 24 for hour in range(48)]
+    dropped = gas_prices(tmp_path, "gas", lambda times: 70 * (times < AT + DAY), {"price_per_mwh": "gas"})
+    assert "gas has leapt from about 70 to 0" in " ".join(dropped[1])
+
+
+def test_a_night_in_local_time_follows_missed_nights(tmp_path):
+    plant = load_plant(write_town(tmp_path, SHORT))
+    run_night(plant, AT)
+    assert run_night(plant, (AT + 4 * DAY).tz_convert(plant.timezone))["at"] == "2026-02-14T22:00:00Z"

@@ -92,3 +92,26 @@ def test_the_state_carries_run_times_and_forgets_last_months_peak():
     assert state_after(plant.system(later), optimise(plant.system(later)).schedule).peak_kw == pytest.approx(
         20
     )
+
+
+def _straw(mwh_per_month):
+    straw = {"straw": GAS["boilers"]["gas"] | {"fuel": "straw"}}
+    fuels = GAS["fuels"] | {"straw": {"price_per_mwh": 20, "max_mwh_per_month": mwh_per_month}}
+    return make_plant(boilers=GAS["boilers"] | straw, fuels=fuels)
+
+
+def test_a_quota_that_is_put_off_to_a_later_day_is_no_loss():
+    # 50 kW on average. The plan burns none of it on its first day, and the rule 1,200 kWh.
+    system = make_system(_straw(37.2), [100] * 72)
+    schedule = optimise(system).schedule
+    schedule[["straw_on", "straw_heat_kw", "gas_on", "gas_heat_kw"]] = [0, 0, 1, 100]
+    settled, _ = settle(system, schedule, {}, system, 24)
+    assert (settled.plan.cost, settled.baseline.cash, settled.baseline.cost) == pytest.approx((120, 84, 120))
+
+
+def test_what_a_quota_is_presumed_to_have_had_follows_a_change_of_the_quota():
+    first = make_system(_straw(744), [0] * 24)
+    state = state_after(first, optimise(first).schedule)
+    later = make_system(_straw(74.4), [1000] * 24, state=state, start=START + np.timedelta64(24, "h"))
+    # The unused day and this one, at 100 kW.
+    assert optimise(later).schedule["straw_fuel_kw"].sum() == pytest.approx(4800)

@@ -8,7 +8,7 @@ from pydantic import model_validator
 from hptwin.errors import suggest
 from hptwin.plant.base import Duration, Model, NonNegative, Share
 from hptwin.plant.data.sources import AnySource, Layout, PriceService, Source, Span, WeatherService
-from hptwin.plant.data.units import conversion, unknown_unit
+from hptwin.plant.data.units import conversion, rate_in, unknown_unit
 
 __all__ = ["LOG_QUANTITIES", "WEATHER", "Feed", "LogRef", "Signal", "Source", "data_faults"]
 
@@ -181,8 +181,9 @@ def quantity_of(name: str, role: str | None) -> str:
 def _feed_faults(name: str, role: str | None, feed: Feed, source: AnySource) -> Iterator[str]:
     quantity = quantity_of(name, role)
     quantities = unit_quantities(quantity)
-    if feed.unit is not None and quantity == "number":
-        yield ".unit: the key that names this signal gives its unit. Remove it."
+    if feed.unit is not None and role in ("price", "number") and name != "spot_price":
+        if not (rate_in(feed.unit) or conversion(feed.unit, "energy")):
+            yield f'.unit: "{feed.unit}" is not the unit of a price, such as "EUR/MWh" or "DKK/GJ".'
     elif feed.unit is not None and (role or name in QUANTITIES) and not conversion(feed.unit, *quantities):
         yield f".unit: {unknown_unit(feed.unit, *quantities)}"
     elif feed.cumulative and (quantity != "power" or not conversion(feed.unit or "kWh", "energy")):

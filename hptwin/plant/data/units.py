@@ -58,6 +58,14 @@ _SIGNS = {
     "$": ("USD", "CAD", "AUD"),
     "kr": ("DKK", "NOK", "SEK"),
 }
+#: What a price can be per: what that measures, and its size.
+PER = {
+    "mwh": ("energy", 1.0), "kwh": ("energy", 1e-3), "gj": ("energy", 1 / 3.6),
+    "mmbtu": ("energy", 1e3 * _BTU_KWH), "therm": ("energy", 100 * _BTU_KWH),
+    "t": ("mass", 1.0), "ton": ("mass", 1.0), "tonne": ("mass", 1.0), "kg": ("mass", 1e-3),
+    "m3": ("volume", 1.0), "nm3": ("volume", 1.0), "l": ("volume", 1e-3), "litre": ("volume", 1e-3),
+    "kw": ("power", 1.0), "mw": ("power", 1e3),
+}  # fmt: skip
 _MONEY = "|".join([CURRENCIES, *map(re.escape, [*_SIGNS, *_SUBUNITS])])
 _PRICE = rf"(?:({_MONEY})\.?\s*[/_ ]?\s*(?:per|pr\.?)?|per|/)[_ ]?([km])wh"
 
@@ -129,6 +137,38 @@ def _price_in(text: str) -> Conversion | None:
         return unit
     name = f"{alone[1].upper()} {unit.name}" if unit else alone[1].upper()
     return Conversion(name, "price", unit.factor if unit else 1, 0, _currencies(alone[1]), partial=not unit)
+
+
+@dataclass(frozen=True)
+class Rate:
+    """Money for some amount of something. What its text does not say is empty."""
+
+    name: str
+    currencies: tuple[str, ...]
+    #: 0.01 for cents.
+    money: float
+    #: A key of `PER`.
+    per: str
+
+    def agrees_with(self, other: "Rate") -> bool:
+        """Whether nothing that both say differs."""
+        shared = set(self.currencies) & set(other.currencies) and self.money == other.money
+        same_money = shared or not (self.currencies and other.currencies)
+        return bool(same_money) and (not (self.per and other.per) or PER[self.per] == PER[other.per])
+
+
+def rate_in(text: str) -> Rate | None:
+    """As in "gas_eur_per_gj", "Flis [kr/t]" or "øre/Nm³"."""
+    text, ends = unicodedata.normalize("NFKC", text), r"(?![^\W_])"
+    per = "|".join(sorted(PER, key=len, reverse=True))
+    both = rf"(?<![^\W\d_])(?:({_MONEY})\.?[\s/_]*(?:per|pr\.?)?|per|pr\.?)[\s/_]*({per}){ends}"
+    both += rf"|/\s*({per}){ends}"
+    if match := re.search(both, text, re.IGNORECASE):
+        money, unit = match[1] or "", (match[2] or match[3]).lower()
+        alone = None if money else _price_in(text)
+        currencies = alone.currencies if alone else _currencies(money)
+        return Rate(match[0].strip("_ "), currencies, 0.01 if money.lower() in _SUBUNITS else 1.0, unit)
+    return Rate(alone.name, alone.currencies, 1.0, "") if (alone := _price_in(text)) else None
 
 
 def in_brackets(column: str) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, Tag, model_validator
+from pydantic import AfterValidator, Field, Tag, model_validator
 
 from hptwin.plant.base import Model, Share, one_or_list
 from hptwin.plant.curves import Floats
@@ -21,10 +21,16 @@ class EfficiencyPoint(Model):
     efficiency: _Efficiency
 
 
+def _distinct(points: tuple[EfficiencyPoint, ...]) -> tuple[EfficiencyPoint, ...]:
+    if len({point.load for point in points}) < len(points):
+        raise ValueError("two points have the same load. Keep one of them.")
+    return points
+
+
 #: The same at every load, or points. It is held beyond the last on either side.
 Efficiency = Annotated[
     Annotated[_Efficiency, Tag("one")]
-    | Annotated[tuple[EfficiencyPoint, ...], Field(min_length=1), Tag("list")],
+    | Annotated[tuple[EfficiencyPoint, ...], Field(min_length=1), AfterValidator(_distinct), Tag("list")],
     one_or_list,
 ]
 

@@ -18,9 +18,6 @@ from hptwin.plant.equipment.unit import Equipment
 from hptwin.plant.site import MAIN, Side, Site
 from hptwin.plant.water import store_capacity_kwh
 
-#: Where an operator keeps a store that has no end level: full enough to shave a peak, with room for a run
-#: at minimum load.
-USUAL_LEVEL = 0.75
 #: A pit below its level curve makes up for it with this time constant, and not with every boiler at once.
 CATCH_UP_HOURS = 30 * 24
 _YEAR_DAYS = 365
@@ -120,6 +117,8 @@ class Store(Equipment):
             raise ValueError(
                 "end_level fixes the last level, so it can have no level_curve or value_per_mwh."
             )
+        if isinstance(self.max_level, float) and self.max_level < max(self.reserve, self.end_level or 0):
+            raise ValueError(f"max_level ({self.max_level:g}) is below its reserve or end_level. Raise it.")
         if len({point.day for point in self.level_curve}) < len(self.level_curve):
             raise ValueError("level_curve has two points on one day. Keep one of them.")
         return self
@@ -128,14 +127,11 @@ class Store(Equipment):
         site.follow(self.level, "level", "level")
         sizes = site.series(self.given_kwh or self.capacity_kwh, "number", "capacity_kwh").clip(0)
         size, ends = max(float(sizes.max()), 1e-3), site.inputs.index + site.inputs.step
-        usual = site.full(USUAL_LEVEL if self.end_level is None else self.end_level)
+        usual = None if self.end_level is None else site.full(self.end_level)
         targets = [found for each in self.targets if len((found := self._target(each, size, site)).steps)]
         most = np.minimum(site.of(self, "max_level", "share"), sizes / size)
         if (most < 1).any():
-            usual, title = (
-                np.minimum(usual, most),
-                "its capacity" if self.max_level is None else "its max_level",
-            )
+            title = "its capacity" if self.max_level is None else "its max_level"
             targets.append(Target(np.arange(site.steps), site.full(0.0), most * size, title))
         seasonal_kw, kept = 0.0, (1 - self.loss_per_day) ** (site.inputs.hours / 24)
         if self.level_curve:
@@ -156,7 +152,7 @@ class Store(Equipment):
             site.of(self, "discharge_kw", "capacity"),
             self.reserve * size,
             np.minimum(self.reserve * size + self._for_high_demand_kwh(site), size),
-            np.maximum(usual, self.reserve) * size,
+            None if usual is None else np.maximum(usual, self.reserve) * size,
             None if self.end_level is None else self.end_level * size,
             tuple(targets),
             None if self.value_per_mwh is None else site.of(self, "value_per_mwh", "price"),

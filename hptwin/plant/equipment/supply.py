@@ -35,7 +35,7 @@ class Supply(Offered, Quotas):
     co2_kg_per_mwh: NonNegative = 0.0
 
     def elements(self, name: str, site: Site) -> Iterator[Element]:
-        side, quotas = site.side_of(self.area), self.quotas(name, site)
+        side, quotas = site.side_of(self.area), self.quotas(site)
         if quotas and self.must_take:
             site.fault("must_take", "what must be taken can have no quota. Remove one of them.")
         column, kw = f"{name}_{'heat' if side == 'hot' else 'cool'}_kw", site.of(self, "heat_kw", "capacity")

@@ -29,6 +29,10 @@ class Ladder:
     amounts: Sequence[float]
     slopes: Sequence[float]
 
+    def up_to(self, most: float) -> "Ladder":
+        """The same, with more than `most` as a last resort."""
+        return Ladder([*(min(amount, most) for amount in self.amounts), most], [*self.slopes, 3 * FLOOR])
+
     def within(self, low: float, high: float) -> tuple[Floats, Floats, Floats]:
         """The points from `low` to `high`, with their costs and penalties."""
         points, costs, penalties = [low], [0.0], [0.0]
@@ -103,8 +107,11 @@ class Controls:
     def level_at(self, store: Store, charge_kw: float) -> float:
         return store.kept * self.levels[store.name] + charge_kw * self.system.hours
 
-    def quota_left_kwh(self, trade: Trade) -> float:
-        """Less what running units need to finish their minimum run times after this step."""
+    def quota_left_kwh(self, trade: Trade, *, early: bool = False) -> float:
+        """Less what running units need to finish their minimum run times after this step.
+
+        `early` adds the share of the periods that lies beyond the horizon.
+        """
         left, hours = np.inf, self.system.hours
         for quota in current(trade.quotas, self.step):
             later_h = (quota.steps.stop - self.step - 1) * hours
@@ -113,7 +120,9 @@ class Controls:
                 for each, port in self.system.ports_on(trade.bus)
                 if trade.balances
             )
-            left = min(left, max(0.0, self.left[quota.key] - promised))
+            left = min(
+                left, max(0.0, self.left[quota.key] + early * quota.later(self.system.state.spent) - promised)
+            )
         return left
 
     def run(self, step: int, policy: Policy) -> dict[str, float]:
@@ -222,8 +231,11 @@ class Controls:
             for place, limit in enumerate(self._shares, len(self._buses)):
                 if limit.bus == trade.bus and limit.share is not None:
                     row = row + self._rows[place] * limit.share[step]
-        high = min(high, self.quota_left_kwh(trade) / self.system.hours) if trade.quotas else high
-        points, costs, penalties = policy.trading(trade).within(low, high)
+        ladder, hours = policy.trading(trade), self.system.hours
+        if trade.quotas:
+            ladder = ladder.up_to(self.quota_left_kwh(trade) / hours)
+            high = min(high, self.quota_left_kwh(trade, early=True) / hours)
+        points, costs, penalties = ladder.within(low, high)
         scale = self.system.scale_kw
         return Choice(points[:, None] * row, costs / scale, penalties / scale), points
 
@@ -256,6 +268,8 @@ def operate(policy: Policy, steps: int | None = None) -> Plan:
         f"{name} had to be off against its run time, ramp or must-run, as no other choice was left."
         for name in controls.broken
     )
+    early = {t.name for t in system.trades if any(controls.left[quota.key] < -1e-3 for quota in t.quotas)}
+    warnings += tuple(f"{name} had to be used ahead of its quota's even pace." for name in sorted(early))
     return Plan(
         schedule, total_cost(system, schedule), "shortfall" if short else "feasible", warnings=warnings
     )

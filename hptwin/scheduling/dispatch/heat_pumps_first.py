@@ -9,6 +9,8 @@ from hptwin.plant.system import System
 from hptwin.scheduling.dispatch.intent import Intent
 from hptwin.scheduling.dispatch.machine import Machine
 
+#: Where a store with no end level is kept: full enough to shave a peak, with room for a run at minimum load.
+USUAL_LEVEL = 0.75
 #: The time constant with which heat pumps bring a hot store back to its usual level.
 REFILL_HOURS = 6.0
 #: With no view ahead, the rule brings in boilers or towers before a store would run dry within this long.
@@ -87,7 +89,9 @@ class HeatPumpsFirst(Intent):
         hours_left = (self.system.steps - step) * hours
         ending = self._whole and store.end_kwh is not None and hours_left <= max(REFILL_HOURS, hours)
         pace = min(1.0, hours / (hours_left if ending else REFILL_HOURS))
-        aim = self.aim[store.name] = level + pace * (store.usual_kwh[step] - level)
+        usual = max(USUAL_LEVEL * store.capacity_kwh, store.fixed_reserve_kwh)
+        usual = usual if store.usual_kwh is None else store.usual_kwh[step]
+        aim = self.aim[store.name] = level + pace * (usual - level)
         if ending or store.bus in self._undersized:
             self.floor[store.name] = aim
         # A unit that is dear to start, or cannot run low, is better left until the store is dry.

@@ -1,24 +1,29 @@
 """The rule "merit-order": what a good operator does with no plan. docs/nightly.md states it.
 
-It knows no later price. It uses the demand forecast only to keep run times and targets, and to cover a peak.
+It knows no later price. It uses the forecasts of demand and supplies only to keep run times and targets,
+to cover a peak, and to leave room for free heat.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from hptwin.plant.curves import Floats
-from hptwin.plant.elements import Store, Trade
+from hptwin.plant.elements import Converter, Store, Trade
 from hptwin.plant.system import System
 from hptwin.scheduling.dispatch.controls import FLOOR, Ladder, Policy
 from hptwin.scheduling.dispatch.machine import Machine, current
-from hptwin.scheduling.merit import idle_loss, market_of, running_cost
+from hptwin.scheduling.merit import idle_loss, least_worth, market_of, quota_worth, running_cost
 
-#: When it weighs a start or a stop, the operator takes the present prices and demand to last this long.
+#: To weigh a start or a stop, the present prices and demand are taken to last at least this long.
 LASTS_HOURS = 3.0
 #: What is usual is the mean of this long before.
 MEMORY_HOURS = 24.0
+#: A store with no end level or curve is kept at this many hours of the usual demand, as more only
+#: loses heat, but at no more than this share, which leaves room for a run at minimum load.
+BUFFER_HOURS, USUAL_LEVEL = 6.0, 0.75
 #: The time constant with which a store is brought back to its usual level.
 REFILL_HOURS = 12.0
 #: The least time over which a store is brought up to a target.
@@ -41,7 +46,11 @@ class MeritOrder(Policy):
         demands = {name: bus.demand_kw for name, bus in system.thermal.items()}
         usual = {name: self._usual(kw) for name, kw in demands.items()}
         self._markets = {name: market_of(system, name, demands) for name in demands}
-        steady = {name: market_of(system, name, usual) for name in demands}
+        trades = [
+            t if t.balances else replace(t, low_kw=self._coming(t.low_kw), high_kw=self._coming(t.high_kw))
+            for t in system.trades
+        ]
+        steady = {name: market_of(replace(system, trades=tuple(trades)), name, usual) for name in demands}
         #: By bus, the cost now of the last unit that the usual demand needs.
         self._margin = {name: market.prices() for name, market in steady.items()}
         #: By store, the most that the demand can have drawn from it by each step's end.
@@ -52,11 +61,23 @@ class MeritOrder(Policy):
         costs = [np.abs(market.offer.per_mwh).max(axis=1) for market in steady.values()]
         self._dearest = np.max([np.ones(system.steps), *costs], axis=0)
         self._spare = {name: system.reach_kw(name)[1] - system.owed_kw(name)[0] for name in demands}
+        self._level = {
+            name: self._usual_kwh(store, steady[store.bus].demand_kw) for name, store in system.stores.items()
+        }
+        self._usual_margin = {name: self._usual(margin) for name, margin in self._margin.items()}
+        self._least = {name: least_worth(system, name) for name in demands}
         self._usual_buy = self._usual(system.grid.buy)
         self._loss = {
             n: self._usual(idle_loss(system, u, self._margin)).clip(0) for n, u in system.units.items()
         }
-        self._premium = {trade: self._worth_of_quota(trade) for trade in system.trades if trade.quotas}
+        self._spells = {name: self._spells_h(unit) for name, unit in system.converters.items()}
+        dearer = {bus: margin + MARGIN * np.abs(margin) for bus, margin in self._margin.items()}
+        #: Beyond its even pace a quota is a little dearer than the usual margin, so it only serves peaks.
+        self._premium = {
+            trade: quota_worth(system, trade, dearer) + 1e-3 * self._dearest
+            for trade in system.trades
+            if trade.quotas
+        }
         self._targets = {name: self._targets_of(store) for name, store in system.stores.items()}
 
     def _usual(self, values: Floats) -> Floats:
@@ -68,18 +89,32 @@ class MeritOrder(Policy):
     def _ahead(self, values: Floats, hours: float) -> Floats:
         return values[self.controls.step : self.controls.step + self._steps(hours)]
 
-    def _worth_of_quota(self, trade: Trade) -> Floats:
-        """What makes its best use a little dearer than the usual margin, so that it only serves peaks."""
-        system = self.system
-        dearer = {bus: margin + MARGIN * np.abs(margin) for bus, margin in self._margin.items()}
-        gains = [dearer[trade.bus] - trade.buy] if trade.bus in dearer else []
-        for each, port in system.ports_on(trade.bus) if trade.balances else ():
-            if port.kw.any():
-                gains.append(-running_cost(system, each, dearer)[:, -1] / np.maximum(port.kw[:, -1], 1e-9))
-            else:  # co-fired, it saves the unit's own fuel
-                own = next(p for p in each.ports if system.buses[p.bus].carrier == "fuel")
-                gains.append(system.meters[own.bus].buy - trade.buy)
-        return np.max([np.zeros(self.system.steps), *gains], axis=0)
+    def _usual_kwh(self, store: Store, demand_kw: Floats) -> Floats:
+        if store.usual_kwh is not None:
+            return store.usual_kwh
+        # A plant that cannot meet its peak needs all the buffer that it has.
+        wanted = np.where(
+            self._spare[store.bus].min() < 0, np.inf, store.reserve_kwh + BUFFER_HOURS * demand_kw.clip(0)
+        )
+        return np.maximum(store.reserve_kwh, np.minimum(wanted, USUAL_LEVEL * store.capacity_kwh))
+
+    def _coming(self, kw: Floats) -> Floats:
+        """A supply's mean over the coming day, as an operator does look at the weather."""
+        return self._usual(kw[::-1])[::-1]
+
+    def _spells_h(self, unit: Converter) -> Floats:
+        """How long the unit has been among those that the usual demand needs, or not among them."""
+        cost = running_cost(self.system, unit, self._margin)[:, -1]
+        needed, steps = cost <= 1e-6 * unit.loads[:, -1], np.arange(self.system.steps)
+        since = np.maximum.accumulate(steps * np.diff(needed, prepend=needed[0]))
+        hours = (steps - since) * self.system.hours + MEMORY_HOURS * (since == 0)
+        return np.where(needed, hours, -hours)
+
+    def _lasts_h(self, machine: Machine, sign: int, least_h: float) -> float:
+        """What has lasted long is taken to last as long again. Like the plan, it counts only the horizon."""
+        spell_h = sign * self._spells[machine.name][machine.step]
+        left_h = (self.system.steps - machine.step) * self.system.hours
+        return min(max(LASTS_HOURS, least_h, spell_h), left_h)
 
     def _targets_of(self, store: Store) -> tuple[np.ndarray, ...]:
         found = [(target.steps, target.low_kwh, target.high_kwh) for target in store.targets]
@@ -87,24 +122,40 @@ class MeritOrder(Policy):
         found.append((np.full(len(end), self.system.steps - 1), np.array(end), np.array(end)))
         return tuple(np.concatenate(part) for part in zip(*found, strict=True))
 
+    def enter(self) -> None:
+        """A unit that ramps goes no higher than it can come down from as the demand falls."""
+        for name, machine in self.controls.machines.items():
+            if ramp := machine.rules.ramp_kw_per_h:
+                bus, hours = machine.converter.ports[0].bus, self.system.hours
+                demand = self._ahead(self._markets[bus].demand_kw, machine.high / ramp + hours)
+                room = sum(s.capacity_kwh - self.controls.levels[s.name] for s in self.system.stores_on(bus))
+                spans_h = hours * np.arange(1, len(demand) + 1)
+                # From this load down, what it makes beyond the demand just fills the stores.
+                loads = (demand.cumsum() * hours + room) / spans_h + ramp * (spans_h - hours) / 2
+                self.loads[name] = float(
+                    np.minimum(loads, demand + room / hours + ramp * (spans_h - hours)).min()
+                )
+
     def running(self, machine: Machine, table: Floats) -> tuple[Floats, float]:
         rules, step, bus = machine.rules, machine.step, machine.converter.ports[0].bus
         dearest = self._dearest[step]
         costs = (rules.cost_per_mwh[step] / dearest + 1e-6) * table[:, 0]
+        if machine.name in self.loads:
+            costs = costs + _VETO * (table[:, 0] - max(self.loads[machine.name], machine.low)).clip(0)
         if not machine.switched:
             return costs, 0.0
         start, veto = 1000 * rules.start_cost[step] / dearest, _VETO * max(machine.low, 0.01 * machine.high)
         # Beside a store, a unit that starts for nothing would otherwise be on and off in turn.
         calm = 2 * self._band(bus) * machine.low * bool(self.system.stores_on(bus)) + 1e-6 * machine.high
         if machine.was_on:
-            return costs, start / max(LASTS_HOURS, rules.min_down_h) + calm + veto * self._would_be_missed(
-                machine
-            )
+            return costs, start / self._lasts_h(
+                machine, -1, rules.min_down_h
+            ) + calm + veto * self._would_be_missed(machine)
         owed_h = max(0.0, rules.min_up_h - LASTS_HOURS)
         later = 1000 * self._loss[machine.name][step] / dearest * owed_h / LASTS_HOURS
-        return costs + start / (LASTS_HOURS + owed_h) + later + calm + veto * self._could_not_last(
-            machine
-        ), 0.0
+        return costs + start / self._lasts_h(
+            machine, 1, rules.min_up_h
+        ) + later + calm + veto * self._could_not_last(machine), 0.0
 
     def _would_be_missed(self, machine: Machine) -> bool:
         """Whether demand would go unmet before it may start again."""
@@ -169,19 +220,38 @@ class MeritOrder(Policy):
         return MARGIN * abs(self._margin[bus][self.controls.step]) / self._dearest[self.controls.step] + 1e-4
 
     def storing(self, store: Store) -> Ladder:
-        step, level = self.controls.step, self.controls.levels[store.name]
-        given = store.value_per_mwh
-        worth = max(0.0, (self._margin[store.bus] if given is None else given)[step]) / self._dearest[step]
-        if given is None and (room := store.capacity_kwh - store.usual_kwh[step]) > 0:
-            worth *= 1 - FULL_DISCOUNT * max(0.0, level - store.usual_kwh[step]) / room
-        band, held = self._band(store.bus), store.kept * level
-        aim = level + min(1.0, self.system.hours / REFILL_HOURS) * (store.usual_kwh[step] - level)
+        step, level, bus = self.controls.step, self.controls.levels[store.name], store.bus
+        usual, band, held = self._level[store.name][step], self._band(bus), store.kept * level
+        aim = level + min(1.0, self.system.hours / REFILL_HOURS) * (usual - level)
         floor, ceiling = self._limits(store, aim)
-        between = 0.0 if given is not None else band / 2 if aim > held else -band / 2
-        edges = [floor, *np.clip(sorted((aim, held)), floor, ceiling), ceiling]
+        if (room := self._room_kwh(store)) > 0:
+            aim = min(aim, store.capacity_kwh - room)
+        if store.value_per_mwh is None:
+            discount = 1 - FULL_DISCOUNT * max(0.0, level - usual) / max(store.capacity_kwh - usual, 1e-9)
+            giving = self._margin[bus][step] * discount
+            # Nobody fills a store at a moment when heat is dearer than usual.
+            taking = min(giving, self._usual_margin[bus][step])
+            between = (taking, band / 2) if aim > held else (giving, -band / 2)
+        else:
+            giving = taking = store.value_per_mwh[step]
+            between = (giving, 0.0)
         # Heat that costs nothing is always worth keeping.
-        worths = [max(worth + change, 1e-5) for change in (band, between, -band)]
+        dearest, least = self._dearest[step], self._least[bus][step] * (store.value_per_mwh is None)
+        worths = [
+            max(max(price, least) / dearest + change, 1e-5)
+            for price, change in ((giving, band), between, (taking, -band))
+        ]
+        edges = [floor, *np.clip(sorted((aim, held)), floor, ceiling), ceiling]
         return Ladder(edges, [-FLOOR, *(-each for each in worths), FLOOR])
+
+    def _room_kwh(self, store: Store) -> float:
+        """What it must have room for, to take the free heat of the coming day."""
+        trades = [t for t in self.system.trades_on(store.bus) if t.sign > 0]
+        free = sum(t.high_kw - t.low_kw for t in trades if t.buy[self.controls.step] <= 0)
+        surplus = (
+            self._ahead(free - self._markets[store.bus].demand_kw, LEAD_HOURS)[1:] if trades else np.zeros(0)
+        )
+        return float(np.max(surplus.cumsum(), initial=0.0)) * self.system.hours
 
     def _limits(self, store: Store, aim: float) -> tuple[float, float]:
         """The least and the most that the store should hold at the step's end."""

@@ -100,7 +100,9 @@ def add_ramps(ledger: Ledger, unit: Converter, load: Expr, on: Expr) -> None:
     jump = np.maximum(unit.low - ramp, 0.0)
     was_on, rise = on.previous(float(bool(before and before.on))), load - load.previous(first)
     bound = (unit.high > 0) & ((np.arange(ledger.steps) > 0) | known)
-    ledger.problem.add((rise - ramp * on - jump * (1 - was_on))[bound] <= 0)
+    # A minimum load that rises with the capacity takes a running unit with it.
+    lifted = np.diff(unit.low, prepend=unit.low[0]).clip(ramp, ramp + jump) - ramp
+    ledger.problem.add((rise - ramp * on - jump * (1 - was_on) - lifted * was_on)[bound] <= 0)
     fall_limit = ramp + np.append(jump[0], jump[:-1]) * (1 - on)
     ledger.problem.add(
         (-rise - fall_limit - _first_drop(ledger, unit.name, first))[bound & ~unit.derated] <= 0

@@ -1,10 +1,15 @@
 """What is bought and sold: limits, quotas, prices and the peak charge."""
 
+from functools import partial
+
 import numpy as np
 
 from hptwin.plant.elements import Peak, Trade
-from hptwin.scheduling.model.ledger import Ledger
-from hptwin.solver.expression import Expr
+from hptwin.scheduling.model.ledger import Concession, Ledger
+from hptwin.solver.expression import Expr, Floats, as_expr
+
+#: The penalty on using a quota ahead of time, as a share of the shortfall price: after the stores' targets.
+EARLY_SHARE = 0.3
 
 
 def add_trade(ledger: Ledger, trade: Trade) -> None:
@@ -29,8 +34,16 @@ def add_meter(ledger: Ledger, trade: Trade, net: Expr) -> None:
 
 def _keep_quotas(ledger: Ledger, trade: Trade, kw: Expr) -> None:
     for quota in trade.quotas:
-        left_kw = quota.left(ledger.system.state.spent) / ledger.system.hours
+        system, early = ledger.system, as_expr(0.0)
+        if later_kwh := quota.later(system.state.spent):
+            early = ledger.slack(EARLY_SHARE * ledger.prices.shortfall / 1000, later_kwh, count=1)
+            ledger.concessions.append(Concession(early, partial(_used_early, trade.name)))
+        left_kw = (early + quota.left(system.state.spent)) / system.hours
         ledger.problem.add((kw[quota.steps].sum() - left_kw) / ledger.scale_kw <= 0)
+
+
+def _used_early(name: str, kwh: Floats) -> str:
+    return f"{name} is used {kwh[0]:,.0f} kWh ahead of its quota's even pace, as demand would else go unmet."
 
 
 def _add_export(ledger: Ledger, trade: Trade, net: Expr) -> Expr | float:

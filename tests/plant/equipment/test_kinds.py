@@ -262,7 +262,7 @@ def test_start_state_counts_unless_the_state_is_known():
 def test_a_part_of_a_period_gets_its_share_of_a_quota(period, start, kwh):
     straw = {"straw": {"price_per_mwh": 1, f"max_mwh_per_{period}": 23}}
     tables = with_gas(boilers={"straw": BOILER | {"fuel": "straw", "heat_kw": 1500}}, fuels=straw)
-    plan = checked_plan(tables | {"timezone": "Europe/Copenhagen"}, [1000, 1500], start=pd.Timestamp(start))
+    plan = checked_plan(tables | {"timezone": "Europe/Copenhagen"}, [1000, 1000], start=pd.Timestamp(start))
     assert sum(column(plan, "straw_fuel_kw")) == approx(kwh)
 
 
@@ -311,3 +311,45 @@ def test_a_store_s_capacity_and_the_peak_charge_may_be_signals():
     plan = checked_plan(tables, [0, 100], price=[0, 160], room=[60, 200], charge=0.01)
     # The 60 kWh are free but for 15 kW of peak, and the other 40 cost 1.6.
     assert (column(plan, "tank_level_kwh"), plan.cost) == (approx([60, 0]), approx(1.75))
+
+
+def test_a_unit_that_is_measured_just_outside_its_range_runs_on():
+    tables = cheap(ramp_kw_per_h=1, min_down="8h")
+    for measured, first in ((25, 31), (110, 100)):
+        plan = checked_plan(tables, [100], state=State(units={"hp": UnitState(True, 9, measured)}))
+        assert (column(plan, "hp_heat_kw"), plan.warnings) == (approx([first]), ())
+
+
+def test_a_minimum_load_that_rises_with_a_signal_lifts_the_unit_past_its_ramp():
+    plan = checked_plan(cheap(heat_kw="free", ramp_kw_per_h=1, min_down="8h"), [100] * 2, free=[20, 100])
+    assert column(plan, "hp_on") == [1, 1]
+
+
+def test_free_heat_is_stored_though_the_sun_covers_all_demand():
+    tables = with_gas(
+        supplies={"sun": {"heat_kw": 100}}, stores={"pit": {"side": "hot", "capacity_kwh": 1000}}
+    )
+    plan = checked_plan(tables, [10] * 3)
+    assert (column(plan, "sun_heat_kw"), plan.store_values) == (approx([100] * 3), approx({"pit": 0.0125}))
+
+
+def test_a_quota_s_even_pace_gives_way_before_demand_does_but_the_quota_does_not():
+    tables = GAS | {"fuels": {"gas": {"price_per_mwh": 50, "max_mwh_per_day": 0.24}}}
+    plan = checked_plan(tables, [100, 100, 100])
+    assert plan.warnings == (
+        "gas is used 210 kWh ahead of its quota's even pace, as demand would else go unmet.",
+    )
+    assert (plan.shortfalls[0].energy_kwh, plan.shortfalls[0].cause) == (
+        approx(60),
+        "gas is held by the quota of gas",
+    )
+
+
+def test_a_fuel_and_a_supply_of_one_name_have_a_quota_each():
+    supply, boiler = {"heat_kw": 9, "max_mwh_per_day": 1}, BOILER | {"fuel": "waste"}
+    plant = make_plant(
+        supplies={"waste": supply},
+        boilers={"b": boiler},
+        fuels={"waste": {"price_per_mwh": 1, "max_mwh_per_day": 2}},
+    )
+    assert len({quota.key for trade in make_system(plant, [1]).trades for quota in trade.quotas}) == 2

@@ -24,15 +24,47 @@ def test_the_cheapest_unit_of_each_step_runs_first():
     assert column(by_rule([120] * 3, [100, 400, 190]), "hp_heat_kw") == approx([100, 0, 100])
 
 
-@pytest.mark.parametrize(("start_cost", "on"), [(7, 1), (8, 0)])
-def test_a_start_must_pay_within_three_hours(start_cost, on):
-    # It gains 2.5 an hour.
-    assert column(by_rule([100], 100, {"start_cost": start_cost}), "hp_on") == [on]
+@pytest.mark.parametrize(("start_cost", "first_hour"), [(7, 1), (8, 5), (14, 7)])
+def test_a_start_must_pay_within_three_hours_or_as_long_as_the_gain_has_lasted(start_cost, first_hour):
+    # From the second hour on it gains 2.5 an hour.
+    on = column(by_rule([100] * 20, [900] + [100] * 19, {"start_cost": start_cost}), "hp_on")
+    assert on.index(1) == first_hour
+
+
+@pytest.mark.parametrize(("hours", "on"), [(30, 1), (10, 0)])
+def test_a_base_load_unit_with_a_dear_start_is_lit_if_it_pays_within_the_horizon(hours, on):
+    assert column(by_rule([100] * hours, 100, {"start_cost": 50}), "hp_on") == [on] * hours
 
 
 def test_a_running_unit_idles_through_a_small_loss_and_stops_for_a_large_one():
     # At minimum load it loses 0.75 an hour at 300, and 5.25 at 900. A third of a start is 2.
-    assert column(by_rule([100] * 3, [0, 300, 900], {"start_cost": 6}), "hp_heat_kw") == approx([100, 30, 0])
+    rule = by_rule([100] * 5, [0, 300, 900, 900, 900], {"start_cost": 6})
+    assert column(rule, "hp_heat_kw") == approx([100, 30, 0, 0, 0])
+
+
+def test_a_large_store_is_not_kept_full_to_lose_heat():
+    rule = by_rule([50] * 120, 100, stores={"tank": tank(2000, loss_per_day=0.01)})
+    assert column(rule, "tank_level_kwh")[-1] == approx(6 * 50, rel=0.05)
+
+
+def test_no_fuel_fills_a_store_that_the_sun_will():
+    plant = make_plant(
+        supplies={"sun": {"heat_kw": "sun"}}, stores={"tank": tank(500, start_level=0.3)}, **GAS
+    )
+    rule = baseline(make_system(plant, [20] * 24, sun=[0] * 7 + [90] * 8 + [0] * 9))
+    assert column(rule, "gas_heat_kw") == [0] * 24
+
+
+def test_a_fuel_that_must_be_cofired_is_spread_over_its_day():
+    # 10 kW of straw allow 100 kW of heat all day. At full load they would be gone by noon.
+    coal = {"heat_kw": 200, "fuel": "coal", "efficiency": 1, "cofire": [{"fuel": "straw", "min_share": 0.1}]}
+    fuels = {"coal": {"price_per_mwh": 10}, "straw": {"price_per_mwh": 5, "max_mwh_per_day": 0.24}}
+    rule = by_rule([200] * 24, 900, boilers=GAS["boilers"] | {"coal": coal}, fuels=GAS["fuels"] | fuels)
+    assert column(rule, "coal_heat_kw") == approx([100] * 24)
+
+
+def test_a_unit_that_ramps_comes_down_ahead_of_the_demand():
+    assert column(by_rule([100, 100, 40], 100, {"ramp_kw_per_h": 20}), "hp_on") == [1, 1, 1]
 
 
 def test_a_store_covers_a_peak_before_the_dearer_unit():
