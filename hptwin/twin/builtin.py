@@ -7,11 +7,12 @@ import pandas as pd
 
 from hptwin.errors import InputError
 from hptwin.plant.twin import Modelled
-from hptwin.twin.baseline import from_months
+from hptwin.twin.baseline import WALLS, from_months
 from hptwin.twin.calibration import Calibration, Conditions, Initial, day_of
 from hptwin.twin.condenser import with_condenser
 from hptwin.twin.daily import PRESSURE, daily_fouling
 from hptwin.twin.fitting import fit
+from hptwin.twin.fouling import fit_fouling
 from hptwin.twin.frost import frost_factors
 from hptwin.twin.history import History
 from hptwin.twin.initial import (
@@ -25,7 +26,7 @@ from hptwin.twin.initial import (
 )
 from hptwin.twin.learning import corrected
 from hptwin.twin.model import CONDENSER_FOULING, FOULING, Columns, SimulationError, Twin, settle
-from hptwin.twin.recording import can_drive, inputs_of, record
+from hptwin.twin.recording import can_drive, complete, inputs_of, record
 from hptwin.twin.sweep import hold, speed
 from hptwin.twin.tracking import DAY, initial_once, key_of, last_running_day, with_fouling
 
@@ -37,6 +38,7 @@ REMARKED, BELIEVED = {True: 0.05, False: 0.15}, {True: 0.3, False: 0.45}
 _LEAST_NOISE = {True: {"cop": 0.002}, False: {"cop": 0.006, "condensation_bar": 0.03}}
 #: A clean state from the log is fitted again this often.
 _REFIT = 7 * DAY
+_NOTABLE_MISFIT = 0.005
 
 
 def check_rating(name: str, unit: Modelled) -> list[str]:
@@ -59,6 +61,15 @@ def check_rating(name: str, unit: Modelled) -> list[str]:
     return [f"{text}, which is hard to believe. Check the rated point."] * (efficiency > DOUBTFUL_EFFICIENCY)
 
 
+def _zeroed(initial: Initial, unit: Modelled, test: pd.DataFrame) -> Initial:
+    """Where the model misses its test, what would pass for fouling in the test itself counts as clean."""
+    if initial.misfit < _NOTABLE_MISFIT or initial.warnings:
+        return initial
+    found = fit_fouling(Twin.rated(unit).having(initial.parameters), record(complete(test, unit), unit))
+    wall = {WALLS[FOULING]: found.fouling_k_per_kw} if found else {}
+    return replace(initial, parameters=initial.parameters | wall)
+
+
 def clean_twin(
     unit: Modelled, acceptance: pd.DataFrame | None, previous: Calibration | None = None
 ) -> tuple[Twin, Initial | None]:
@@ -68,7 +79,7 @@ def clean_twin(
         acceptance,
         twin.parameters,
         previous,
-        lambda test: calibrate_initial(twin, unit, test, steady=steady, dynamic=dynamic),
+        lambda test: _zeroed(calibrate_initial(twin, unit, test, steady=steady, dynamic=dynamic), unit, test),
     )
     if initial is None and unit.acceptance_test and previous and previous.kind == "twin":
         initial = previous.initial  # the test cannot be read tonight

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hptwin.plant.twin import Modelled
+from hptwin.plant.water import KWH_PER_M3_K
 from hptwin.twin.approach import impossible_approach
 from hptwin.twin.baseline import WALLS
 from hptwin.twin.calibration import Calibration, Measurement, day_of
@@ -33,7 +34,7 @@ def _measure(twin: Twin, points: pd.DataFrame, sign: str, at: str, trust: Trust)
         return f"the sensor of {sign} is stuck at {points[sign].iloc[0]:.2f}. Have it checked"
     if not (error := nrmse(simulated, points[sign].to_numpy())) <= WORST_NRMSE:
         return f"the model misses the logged {sign} by {error:.1%} (NRMSE). Check that sensor"
-    glide_k = float((points["sink_out_c"] - points["sink_in_c"]).mean())
+    glide_k = heat_kw / KWH_PER_M3_K / float(points["sink_flow_m3h"].mean())
     clean = glide_k / np.log1p(glide_k / 2) / heat_kw
     scatter = float(np.nanstd(each)) / np.sqrt(max(len(each) / 2, 1))
     parts = scatter, _SENSORS_K[sign] / heat_kw, _SPREAD_SHARE * fouling, CLEAN_SHARE[trust.basis] * clean

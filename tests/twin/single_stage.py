@@ -51,7 +51,8 @@ class SingleStage(Machine):
     pinch_k: float = 2.5
     #: Both pumps run at one speed, as on most chillers.
     fixed_flow: bool = False
-    #: The liquid's head in a flooded evaporator: a part of the approach that no load explains.
+    #: A part of the evaporator's approach that no load explains, as from a valve's superheat. It grows by
+    #: 15 % for each kelvin of warmer water, which the twin has no law for.
     head_k: float = 0.0
 
     def _condenser(self, kg_s, discharge, sink_c, sink_flow, heat, share):
@@ -92,7 +93,8 @@ class SingleStage(Machine):
             source_c = source_out + cooling / flow
         clean = nominal_flow * np.log1p(nominal / nominal_flow / self.approach_k)
         clean *= (flow / nominal_flow) ** self.flow_exponent * load**0.1
-        te = source_c - (source_c - source_out) / -np.expm1(-1 / (1 / clean + fouling) / flow) - self.head_k
+        te = source_c - (source_c - source_out) / -np.expm1(-1 / (1 / clean + fouling) / flow)
+        te = te - self.head_k * (1 + 0.15 * (source_out - self.temperatures[1]))
         sink_side = self._gas_cooler if self.fluid == "CO2" else self._condenser
         heat, kg_s, discharge = load * self.heat_kw, cooling / 140, gas(te) + 60
         for _ in range(9):

@@ -14,7 +14,7 @@ from tests.twin.machine import AT, WATER, Machine, map_error
 from tests.twin.single_stage import SingleStage, random_single_stage
 
 HFO = SingleStage(1500, temperatures=(15, 10, 45, 60), condenser_fouling=1.5e-3)
-CHILLER = SingleStage(400, 0.7, 0.3, 0.8, 0.6, (12, 7, 29, 35), "R134a", fixed_flow=True, head_k=1.0)
+CHILLER = SingleStage(400, 0.7, 0.3, 0.8, 0.6, (12, 7, 29, 35), "R134a", fixed_flow=True, head_k=1.5)
 
 
 def calibrated(machine, log, unit=None, **options):
@@ -103,11 +103,12 @@ def test_a_chiller_gets_a_map_of_cooling_from_its_log():
     def cooling(rows):
         return rows["source_flow_m3h"] * WATER * (rows["source_in_c"] - rows["source_out_c"])
 
-    log, rated = CHILLER.log(2e-3, step="10min", mean=0.65, swing=0.25), CHILLER.unit().rated.model_dump()
+    machine = replace(CHILLER, head_k=0.0)
+    log, rated = machine.log(2e-3, step="10min", mean=0.65, swing=0.25), machine.unit().rated.model_dump()
     settings = {"cool_kw": 340, "refrigerant": "R134a", "log": {"source": "s"}}
     unit = Chiller.model_validate(settings | {"rated": rated | {"cop": rated["cop"] - 0.9}})
     log = log.assign(cool_kw=cooling(log)).drop(columns=["source_flow_m3h", "sink_flow_m3h"])
-    found = calibrated(CHILLER, log, unit)
-    true = CHILLER.steady(np.array([0.35, 0.65, 0.95]), 12.3, log["sink_in_c"].mean(), 2e-3)
+    found = calibrated(machine, log, unit)
+    true = machine.steady(np.array([0.35, 0.65, 0.95]), 12.3, log["sink_in_c"].mean(), 2e-3)
     assert found.fouling_k_per_kw == pytest.approx(2e-3, abs=0.3e-3) and found.habits.fixed_source_flow
     assert map_error(cop_curves(unit, found).curves, cooling(true), cooling(true) / true["power_kw"]) < 0.02
