@@ -151,7 +151,7 @@ def _low_stores(system: System, plan: Plan) -> Iterator[str]:
         if low.any() and not store.reserve_kwh.any():
             step = int(np.where(low, levels[1:], np.inf).argmin())
             yield (
-                f"The plan takes {name} down to {levels[step + 1] / store.capacity_kwh:.0%} by "
+                f"The plan takes {name} down to {int(100 * levels[step + 1] / store.capacity_kwh + 1e-4)}% by "
                 f"{system.when(step + 1)}, with no reserve against a trip or a wrong forecast. "
                 f"Set stores.{name}.reserve to keep one."
             )
