@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from hptwin.errors import InputError
+from hptwin.forecasting.drivers import explained_terms
 from hptwin.forecasting.history import day_kinds
 from hptwin.forecasting.rolling import DAY_H, WEEK_H, Origins, decay, learn_coefficients, mean_known
 from hptwin.forecasting.series import (
@@ -23,8 +25,11 @@ from hptwin.plant.curves import Floats
 from hptwin.plant.holidays import is_holiday
 
 WEATHER = ("wind_speed", "solar_radiation", "air_temperature")
+QUANTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
 _HISTORY = pd.Timedelta(days=400)
 _RECENT_DAYS = 28
+#: The most past forecasts whose errors become scenarios, and the fewest that tell anything of the spread.
+_ERROR_DAYS, LEAST_SCENARIOS = 60, 7
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,16 @@ class PriceForecast:
     frame: pd.DataFrame
     method: str
     warnings: tuple[str, ...]
+    #: Shaped (scenarios, steps): the forecast with the errors of one past forecast each, the newest first.
+    scenarios: Floats
+
+    @property
+    def quantiles(self) -> pd.DataFrame:
+        """Empty where the history is too short to tell."""
+        if len(self.scenarios) < LEAST_SCENARIOS:
+            return pd.DataFrame(index=self.frame.index)
+        found = np.quantile(self.scenarios, list(QUANTILES.values()), axis=0, method="weibull")
+        return pd.DataFrame(dict(zip(QUANTILES, found, strict=True)), self.frame.index)
 
 
 def forecast_prices(
@@ -42,25 +57,35 @@ def forecast_prices(
     timezone: str = "UTC",
     country: str | None = None,
     weather: pd.DataFrame | None = None,
+    drivers: pd.DataFrame | None = None,
 ) -> PriceForecast:
-    """Prices on `index`: as published where they are, and forecast elsewhere."""
+    """Prices on `index`: as published where they are, and forecast elsewhere.
+
+    `weather` is the plant's own. `drivers` are any other series, each as far ahead as it is known.
+    """
     step = step_of(index)
     published = published[published.index >= index[0] - _HISTORY].replace([np.inf, -np.inf], np.nan)
     spot = step_means(published, index, step, cover=1.0)
     missing = np.isnan(spot)
-    method, warnings = "published", []
+    method, warnings, scenarios = "published", [], spot[None]
     if missing.any():
         first, last = _published_span(published, index[0])
         grid = hours_between(first, max(index[-1] + step, last.ceil("h") + HOUR))
         known = len(hours_between(first, last))
         prices = step_means(published, grid, HOUR)
-        drivers = _drivers(weather, grid, prices, known)
         warnings = _warnings(prices, int((missing & (index + step <= last)).sum()), index[0] - last)
-        hourly = _hourly(prices, known, grid.tz_convert(timezone), country, list(drivers.values()))
+        named = _drivers(drivers, grid, prices, warnings)
+        used = _weather(weather, grid, prices, known) | named
+        local = grid.tz_convert(timezone)
+        hourly, moves, ages = _hourly(prices, known, local, country, list(used.values()), bool(named))
         spot = np.where(missing, _on_steps(hourly, grid[0], index, published.loc[:last], timezone), spot)
-        method = ", ".join(["daily and weekly shape", "recent level", *drivers]).replace("_", " ")
+        skipped = max(0, int(grid.searchsorted(index[0])) - 1)
+        apart = [spread(move[skipped:], grid[skipped], index, smooth=False) for move in moves]
+        ripples = _ripples(published.loc[:last], index, ages)
+        scenarios = spot + missing * (np.array(apart) + ripples) if len(ages) else spot[None]
+        method = ", ".join(["daily and weekly shape", "recent level", *used]).replace("_", " ")
     frame = pd.DataFrame({"spot_per_mwh": spot, "price_is_forecast": missing}, index)
-    return PriceForecast(frame, method, tuple(warnings))
+    return PriceForecast(frame, method, tuple(warnings), scenarios)
 
 
 def _published_span(published: pd.Series, start: pd.Timestamp) -> tuple[pd.Timestamp, pd.Timestamp]:
@@ -87,7 +112,7 @@ def _warnings(prices: Floats, holes: int, silence: pd.Timedelta) -> list[str]:
     return warnings
 
 
-def _drivers(
+def _weather(
     weather: pd.DataFrame | None, grid: pd.DatetimeIndex, prices: Floats, known: int
 ) -> dict[str, Floats]:
     """The weather that covers the hours ahead and at least two weeks of prices."""
@@ -101,10 +126,23 @@ def _drivers(
     }
 
 
+def _drivers(
+    drivers: pd.DataFrame | None, grid: pd.DatetimeIndex, prices: Floats, warnings: list[str]
+) -> dict[str, Floats]:
+    found = {}
+    for name, series in drivers.items() if drivers is not None else ():
+        values = step_means(series, grid, HOUR)
+        if np.isfinite(values + prices).sum() >= 2 * WEEK_H:
+            found[str(name)] = values
+        else:
+            warnings.append(f"The price forecast does without {name}, which has under two weeks of history.")
+    return found
+
+
 def _hourly(
-    prices: Floats, known: int, local: pd.DatetimeIndex, country: str | None, drivers: list[Floats]
-) -> Floats:
-    """`prices` with every NaN replaced."""
+    prices: Floats, known: int, local: pd.DatetimeIndex, country: str | None, drivers: list[Floats], fit: bool
+) -> tuple[Floats, Floats, np.ndarray]:
+    """`prices` with no NaN; how each past forecast's errors would move them; and its age in days."""
     # asinh tames spikes and, unlike a logarithm, takes negative prices.
     lately = prices[np.isfinite(prices)][-90 * DAY_H :]
     centre = np.median(lately)
@@ -115,14 +153,40 @@ def _hourly(
     origins = Origins(known, len(prices) - known, 365)
     usual, terms = _price_terms(origins, rest)
     for values in drivers:
-        terms += _weather_terms(origins, values)
+        terms += _driver_terms(origins, values)
+    if fit:
+        terms += explained_terms(origins, rest, usual, drivers, local.hour.to_numpy())
     features = np.stack(np.broadcast_arrays(*(column for column, _ in terms)), axis=2)
     prior = np.array([gain for _, gain in terms])
     gains = learn_coefficients(features, origins.ahead(rest) - usual, prior, 10, half_life_days=180)
+    rolled = usual + np.einsum("olk,ok->ol", features, gains)
     daily = usual[-1, (np.arange(known) - known) % DAY_H] if origins.leads >= DAY_H else np.zeros(known)
-    whole = np.r_[daily + bridged(rest[:known] - daily), usual[-1] + features[-1] @ gains[-1]] + weekly
-    guess = centre + width * np.sinh(whole.clip(np.nanmin(tamed), np.nanmax(tamed)))
-    return np.where(np.isnan(prices), guess, prices)
+    whole = np.r_[daily + bridged(rest[:known] - daily), rolled[-1]] + weekly
+
+    def untamed(values: Floats) -> Floats:
+        return centre + width * np.sinh(values.clip(np.nanmin(tamed), np.nanmax(tamed)))
+
+    best = np.where(np.isnan(prices), untamed(whole), prices)
+    came, guessed = origins.ahead(prices)[::-1], untamed(rolled + origins.ahead(weekly))[::-1]
+    over = np.arange(len(came)) * DAY_H >= origins.leads
+    ages = np.flatnonzero(over & (np.isfinite(came).mean(axis=1) > 0.9))[:_ERROR_DAYS]
+    moves = _with_errors(best[known:], came[ages], guessed[ages], lately) - best[known:]
+    return best, np.pad(moves, ((0, 0), (known, 0))), ages
+
+
+def _with_errors(forecast: Floats, came: Floats, guessed: Floats, lately: Floats) -> Floats:
+    """Errors are carried over as changes of rank among recent prices.
+
+    So scenarios crowd where prices do, as just above zero, and a cheap day does not become an absurd one.
+    """
+    levels, counts = np.unique(lately, return_counts=True)
+    scores = ndtri((np.cumsum(counts) - counts / 2) / len(lately))
+    now, real, then = (np.interp(each, levels, scores) for each in (forecast, came, guessed))
+    return (
+        forecast
+        + np.interp(now + np.nan_to_num(real - then), scores, levels)
+        - np.interp(now, scores, levels)
+    )
 
 
 def _weekly_shape(values: Floats, local: pd.DatetimeIndex, country: str | None) -> Floats:
@@ -157,15 +221,31 @@ def _price_terms(origins: Origins, values: Floats) -> tuple[Floats, list[tuple[F
     ]
 
 
-def _weather_terms(origins: Origins, values: Floats) -> list[tuple[Floats, float]]:
-    """The weather ahead and on the last day, against the usual. Its effect on prices is learnt from zero."""
+def _driver_terms(origins: Origins, values: Floats) -> list[tuple[Floats, float]]:
+    """A driver ahead and on the last day, against the usual. Its effect on prices is learnt from zero."""
     lead = np.arange(origins.leads)
     values = (values - np.nanmean(values)) / (np.nanstd(values) or 1.0)
     days = origins.behind(values, _RECENT_DAYS * DAY_H).reshape(-1, _RECENT_DAYS, DAY_H)
     usual = mean_known(days, 1, weights=decay(_RECENT_DAYS, 14)[:, None])
-    ahead = np.nan_to_num(origins.ahead(values) - usual[:, lead % DAY_H])
-    last = mean_known(days[:, -1] - usual, 1, 0, decay(DAY_H, 8))[:, None]
+    # Past forecasts get only the hours that this one has, or their errors would flatter it.
+    reach = np.flatnonzero(np.isfinite(values))[-1] - origins.known
+    ahead = np.nan_to_num(origins.ahead(values) - usual[:, lead % DAY_H]) * (lead <= reach)
+    latest = (days[:, -1] - usual) * np.where(np.arange(-DAY_H, 0) <= reach, 1.0, np.nan)
+    last = mean_known(latest, 1, 0, decay(DAY_H, 8))[:, None]
     return [(ahead, 0.0), (last * np.exp(-lead / 24), 0.0)]
+
+
+def _ripples(published: pd.Series, index: pd.DatetimeIndex, ages: np.ndarray) -> Floats | float:
+    """How the prices of so many days ago moved within each hour, less what those days have in common."""
+    step = step_of(index)
+    if step >= HOUR or not len(ages):
+        return 0.0
+    day = pd.Timedelta(days=1)
+    past = pd.date_range((index[0] - int(ages.max()) * day).floor("h"), index[-1], freq=step)
+    ripple = within_hours(pd.Series(step_means(published[published.index >= past[0]], past, step), past))
+    places = past.searchsorted(index)[None] - ages[:, None] * (day // step)
+    found = ripple.fillna(0.0).to_numpy()[places]
+    return found - found.mean(axis=0)
 
 
 def _on_steps(
