@@ -26,6 +26,22 @@ deployments:
         timezone: Europe/Copenhagen
     work_pool: *pool
 
+  # For a plant with [bidding], set active to true. Each run starts bidding.margin before its gate.
+  - name: hptwin
+    entrypoint: hptwin.flows.bidding.bid
+    parameters:
+      plant: plant.toml
+    schedules:
+      - slug: reserves
+        cron: "30 6 * * *"
+        timezone: Europe/Brussels
+        active: false
+      - slug: day-ahead
+        cron: "0 11 * * *"
+        timezone: Europe/Brussels
+        active: false
+    work_pool: *pool
+
   # Started by a person, who gives start and end.
   - name: hptwin
     entrypoint: hptwin.flows.backfill.backfill

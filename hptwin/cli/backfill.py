@@ -45,6 +45,15 @@ def command(
     print(f"  saving    {saving}, which is {captured} of what hindsight saves")
     for note in summary["notes"]:
         print(f"            {note}")
+    if "spot_cost" in summary:
+        parts = {"spot": "spot_cost", "imbalance": "imbalance_cost", "capacity": "capacity_income"}
+        for title, key in (parts | {"activated": "activation_income"}).items():
+            kind = (
+                "cost"
+                if key.endswith("cost")
+                else "income" + (", assumed and not counted" * (title not in parts))
+            )
+            print(f"  {title:<10}{summary[key]:,.2f} {loaded.currency} ({kind})")
     print(f"  unmet     {heat:,.0f} kWh of heat, {cooling:,.0f} kWh of cooling")
     print(f"  report    {out / 'report.html'}")
 

@@ -112,11 +112,11 @@ def _plant_name(store: "Store", given: str) -> str:
 
 def _list(store: "Store", plant: str | None, every: bool, as_json: bool) -> None:
     from hptwin.reports.documents import json_bytes
-    from hptwin.store.runs import BACKFILLS, LIVE
+    from hptwin.store.runs import BACKFILLS, BIDS, LIVE
 
     line = None if every else LIVE
     runs = store.runs(plant, line, all_revisions=every)
-    runs += [] if every else store.runs(plant, BACKFILLS, all_revisions=True)
+    runs += [] if every else [*store.runs(plant, BACKFILLS, all_revisions=True), *store.runs(plant, BIDS)]
     planned = {(run.plant, run.at) for run in runs if run.line == LIVE}
     failures = [
         failure
@@ -144,7 +144,7 @@ def _row(event: "RunInfo | Failure") -> dict[str, Any]:
 def _print_table(rows: list[dict[str, Any]]) -> None:
     table = [("run", "plant", "as of (UTC)", "kind", "revision", "status", "")]
     for row in rows:
-        kind = {"live": "night", "backfills": "backfill"}.get(row["line"], "replayed night")
+        kind = {"live": "night", "backfills": "backfill", "bids": "bids"}.get(row["line"], "replayed night")
         name = row["plant"] + " (simulated)" * bool(row.get("simulated"))
         start = str(row["run"] or "-"), name, f"{row['at']:%Y-%m-%d %H:%M}", kind
         table.append((*start, str(row.get("revision", "-")), row["status"], _outcome(row, kind)))
@@ -156,5 +156,7 @@ def _print_table(rows: list[dict[str, Any]]) -> None:
 def _outcome(row: dict[str, Any], kind: str) -> str:
     if row["run"] is None:
         return row["error"].partition("\n")[0]
+    if kind == "bids":
+        return "for the gate that closes then"
     saving = row["baseline_cost"] - row["cost"]
     return f"saving {saving:,.2f} {row['currency']} ({'settled' if kind == 'backfill' else 'expected'})"

@@ -18,7 +18,7 @@ from hptwin.errors import InputError, StoreError
 from hptwin.pipeline.catch_up import is_overdue
 from hptwin.plant.plant import Plant
 from hptwin.reports.index import Entry, History, index_page, plant_page
-from hptwin.store.runs import BACKFILLS, LIVE, PRUNED, Failure, RunInfo, Store
+from hptwin.store.runs import BACKFILLS, BIDS, LIVE, PRUNED, Failure, RunInfo, Store
 
 #: A plant's page shows this span, and links to the one before it.
 PAGE = pd.Timedelta(days=92)
@@ -53,11 +53,16 @@ class Site:
         history = self._history(name, last, [*runs, *self.store.failures(name, LIVE, start, end)])
         backfills = [_entry(info) for info in self.store.runs(name, BACKFILLS, all_revisions=True)]
         older = start if start and self.store.latest(name, LIVE, start) else None
-        return HTMLResponse(plant_page(history, backfills, older))
+        return HTMLResponse(plant_page(history, backfills, older, bids=bool(self.store.latest(name, BIDS))))
 
     def latest(self, request: Request) -> Response:
         if (last := self.store.latest(self._name(request))) is None:
             raise HTTPException(404, "This plant has no plan yet.")
+        return RedirectResponse(f"../runs/{last.id}/{request.path_params['file']}")
+
+    def bids(self, request: Request) -> Response:
+        if (last := self.store.latest(self._name(request), BIDS)) is None:
+            raise HTTPException(404, "This plant has no bids yet.")
         return RedirectResponse(f"../runs/{last.id}/{request.path_params['file']}")
 
     def file(self, request: Request) -> Response:
@@ -113,6 +118,7 @@ def reports_app(
         Route("/", site.index),
         Route("/plant", site.plant),
         Route("/latest/{file}", site.latest),
+        Route("/bids/{file}", site.bids),
         Route("/runs/{run:int}/{file}", site.file),
     ]
     app = Starlette(

@@ -16,6 +16,7 @@ from prefect.types.entrypoint import EntrypointType
 from hptwin import __version__
 from hptwin.control.study import Study
 from hptwin.flows.backfill import backfill
+from hptwin.flows.bidding import bid
 from hptwin.flows.control import control_step
 from hptwin.flows.fleet import fleet
 from hptwin.flows.nightly import nightly
@@ -73,6 +74,12 @@ def deployments(plants: dict[Path, Plant], studies: dict[Path, Study]) -> list[R
         run_at = plant.schedule.run_at
         night = Cron(f"{run_at.minute} {run_at.hour} * * *", timezone=plant.timezone, slug="nightly")
         made.append(_deployment(scheduled_nightly, plant.name, {"plant": str(path)}, [night]))
+        if rules := plant.bidding:
+            gates = [
+                Cron(f"{due.minute} {due.hour} * * *", timezone=rules.timezone, slug=gate.replace("_", "-"))
+                for gate, due in rules.due.items()
+            ]
+            made.append(_deployment(bid, plant.name, {"plant": str(path)}, gates))
         made.append(_deployment(backfill, plant.name, {"plant": str(path)}, []))
     if len(plants) > 1:
         made.append(_deployment(fleet, "All plants", {"plants": [str(path) for path in plants]}, []))

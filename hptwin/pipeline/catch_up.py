@@ -13,6 +13,7 @@ import pandas as pd
 from hptwin.errors import HptwinError, InputError, StoreError
 from hptwin.home import cache, write_whole
 from hptwin.pipeline.notify import notify
+from hptwin.pipeline.records import StoredNight
 from hptwin.plant.grid import DAY, local_instant
 from hptwin.plant.operations import Operations
 from hptwin.plant.plant import Plant, load_plant
@@ -120,6 +121,15 @@ def tell_of_failure(path: str | Path, due: pd.Timestamp, message: str) -> None:
     notify(plant, "failure", message, {"at": due})
     with suppress(HptwinError):
         open_store().record_failure(plant.name, LIVE, due, message)
+
+
+def last_sound(path: str | Path) -> Plant | None:
+    """The plant as its last stored night had it."""
+    with suppress(OSError, ValueError, HptwinError):
+        store = open_store()
+        if last := store.latest(json.loads(_note(path).read_bytes())["name"]):
+            return StoredNight(store.load(last.id, files=False, frames=False)).plant
+    return None
 
 
 def _note(path: str | Path) -> Path:

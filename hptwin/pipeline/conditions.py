@@ -75,11 +75,12 @@ def forecast_conditions(
 
         return run(f"Forecast {_TITLES.get(name, name).lower()}", work, after=after)
 
+    drivers = known[list(plant.forecast.price_drivers)]
     demand_jobs = {name: demand(name) for name in plant.demands if name in known}
     price_job = run(
         "Forecast prices",
         lambda: forecast_prices(
-            known["spot_price"], index, weather=weather if weather.size else None, **calendar
+            known["spot_price"], index, weather=weather if weather.size else None, drivers=drivers, **calendar
         ),
         after=after,
     )

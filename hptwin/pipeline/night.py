@@ -10,6 +10,7 @@ import pandas as pd
 
 from hptwin.errors import HptwinError, StoreError
 from hptwin.home import write_files
+from hptwin.pipeline.book import standing_bids
 from hptwin.pipeline.cleaning import nightly_cleaning
 from hptwin.pipeline.notify import notify
 from hptwin.pipeline.performance import illustrate
@@ -92,6 +93,7 @@ def next_night(
         review=review,
         calibrations=calibrations,
         assumed=assumed,
+        bids=standing_bids(plant, store, at),
         archive=store.archive,
     )
     return replace(night, warnings=(*night.warnings, *warnings)), info.id if info else None
@@ -123,13 +125,14 @@ def _review(
             )
             return None
         return review_plan(
-            _with_todays_data(last.plant, plant),
+            last.with_data_of(plant),
             planned,
-            last.record.frames["schedule"],
+            last.schedule,
             last.record.documents["run"]["store_values"],
             until=start,
             known_at=at,
             previous=last.settlement,
+            bids=last.bids,
             archive=store.archive,
         )
     except StoreError:
@@ -137,14 +140,6 @@ def _review(
     except Exception as error:
         warnings.append(f"The last plan could not be settled: {_cause(error)} {lost}")
         return None
-
-
-def _with_todays_data(then: Plant, now: Plant) -> Plant:
-    """The equipment and demands that were planned for, with their data read from where it is today."""
-    signals = then.signals | {
-        name: signal for name, signal in now.signals.items() if name in (*then.signals, "power_meter")
-    }
-    return then.model_copy(update={"sources": then.sources | now.sources, "signals": signals})
 
 
 def _cause(error: Exception) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from hptwin.markets.activation import audit_reserve
 from hptwin.pipeline.performance import with_power_check
 from hptwin.pipeline.preparation import prepare_night
 from hptwin.pipeline.stages import Runner, directly
@@ -28,6 +29,7 @@ def plan_night(
     assumed: Collection[str] = (),
     split: bool = True,
     archive: Archive | None = None,
+    bids: pd.DataFrame | None = None,
 ) -> Night:
     """Plan from what was known at `at`. `settled` and `calibrations` are what the last night left.
 
@@ -42,6 +44,7 @@ def plan_night(
         sensors=sensors,
         assumed=assumed,
         archive=archive,
+        bids=bids,
     )
     plant, inputs, system = ready.plant, ready.inputs, ready.system
     solved = run("Solve the MILP", lambda: optimise(system), after=ready.jobs)
@@ -57,7 +60,11 @@ def plan_night(
         after=[checked],
     ).result()
     decision = compared.result()
-    warnings = [*decision.warnings, *(text for unit in units.values() for text in unit.warnings)]
+    warnings = [
+        *decision.warnings,
+        *audit_reserve(system, plan.schedule),
+        *(text for unit in units.values() for text in unit.warnings),
+    ]
     warnings += [*ready.warnings, *(review.warnings if review else ())]
     return Night(
         plant,
@@ -71,4 +78,6 @@ def plan_night(
         ready.origins,
         review,
         warnings=tuple(dict.fromkeys(warnings)),
+        bids=bids,
+        price_bands=ready.conditions.prices.quantiles,
     )

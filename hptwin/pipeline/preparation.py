@@ -10,6 +10,8 @@ import pandas as pd
 
 from hptwin.cleaning.bookings import with_cleaning_outages
 from hptwin.errors import InputError
+from hptwin.markets.clearing import RECENT_DAYS
+from hptwin.pipeline.book import bound
 from hptwin.pipeline.calibration import calibrate
 from hptwin.pipeline.conditions import Conditions, forecast_conditions, missing_signals
 from hptwin.pipeline.performance import map_unit
@@ -53,7 +55,9 @@ def prepare_night(
     sensors: bool = True,
     assumed: Collection[str] = (),
     archive: Archive | None = None,
+    bids: pd.DataFrame | None = None,
 ) -> Prepared:
+    """With `bids`, which are those that stand, the system is held to what they are awarded."""
     if faults := missing_signals(plant):
         raise InputError("\n".join(faults))
     plant = with_cleaning_outages(plant)
@@ -88,6 +92,9 @@ def prepare_night(
     state, origins, warnings = starting_state(
         plant, plant.system(inputs), at, measured, settled, assumed, archive
     )
+    if bids is not None:
+        inputs, unsure = bound(plant, inputs, bids, lambda name: readings[name].values, at)
+        warnings += unsure
     system = plant.system(inputs := replace(inputs, state=state))
     warnings += [*setting_warnings(system), *clock_warnings(plant, index[0])]
     earlier = [*conditions.warnings, *(text for reading in readings.values() for text in reading.warnings)]
@@ -108,4 +115,6 @@ def _read(
     run_times = [max(u.rules.min_up_h, u.rules.min_down_h) for u in plant.outline.units.values()]
     is_state = name in plant.needs and plant.needs[name].is_state
     start = index[0] - (timedelta(hours=max([24.0, *run_times]) + 24) if is_state else HISTORY)
+    if name in plant.needs and plant.needs[name].role == "market":
+        start = index[0] - timedelta(days=RECENT_DAYS + 1)
     return read_signal(plant, name, at, start, index[-1] + plant.schedule.step, archive)

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from hptwin.errors import HptwinError, InputError
+from hptwin.pipeline.book import from_document, to_document
 from hptwin.pipeline.preparation import known_frame
 from hptwin.plant.curves import CopCurves
 from hptwin.plant.inputs import Inputs, State
@@ -49,6 +50,8 @@ def to_record(
     times = pd.DatetimeIndex(known.index)
     for month, rows in known.groupby(times.year * 100 + times.month):
         frames[f"known/{month}"] = rows
+    if night.bids is not None:
+        documents["bids"] = to_document(night.bids)
     if night.review:
         documents["settlement"], frames["settled"] = night.review.to_dict(), night.review.schedule
     settings = night.plant.model_dump(mode="json", exclude_unset=False)
@@ -88,6 +91,22 @@ class StoredNight:
         return Inputs(
             frames["inputs"], pd.Timedelta(self.plant.schedule.step), curves, State.from_dict(run["state"])
         )
+
+    def with_data_of(self, now: Plant) -> Plant:
+        """The equipment and demands that were planned for, with their data read from where it is today."""
+        then = self.plant
+        signals = then.signals | {
+            name: signal for name, signal in now.signals.items() if name in (*then.signals, "power_meter")
+        }
+        return then.model_copy(update={"sources": then.sources | now.sources, "signals": signals})
+
+    @property
+    def schedule(self) -> pd.DataFrame:
+        return self.record.frames["schedule"]
+
+    @property
+    def bids(self) -> pd.DataFrame:
+        return from_document(self.record.documents.get("bids"))
 
     @property
     def known(self) -> pd.DataFrame:

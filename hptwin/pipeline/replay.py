@@ -14,9 +14,13 @@ import pandas as pd
 from hptwin import __version__
 from hptwin.errors import HptwinError, InputError, StoreError
 from hptwin.home import write_files
+from hptwin.markets.orders import table
+from hptwin.pipeline.bidding import Past, make_bids, rules_of
+from hptwin.pipeline.book import joined
 from hptwin.pipeline.conditions import missing_signals
+from hptwin.pipeline.fallback import fallback_bids
 from hptwin.pipeline.planning import plan_night
-from hptwin.pipeline.records import to_record
+from hptwin.pipeline.records import StoredNight, to_record
 from hptwin.pipeline.review import review_plan
 from hptwin.pipeline.stages import Runner, directly
 from hptwin.plant.grid import DAY, local_instant
@@ -50,6 +54,8 @@ def run_backfill(
     Nights that an earlier try stored, with the same settings and files, are kept unless `fresh`.
     """
     check_backfill(plant, start, end)
+    if plant.bidding:  # the real awards were for the real bids, and not for those that are replayed
+        plant = plant.model_copy(update={"bidding": plant.bidding.model_copy(update={"awards": None})})
     store, line, replay = open_store(), _line(plant, start), Replay(plant, start, end)
     last: RunInfo | None = None
     # A night is settled a day after its plan's end, when up to two more days of prices are published.
@@ -111,6 +117,7 @@ def _night(
 ) -> RunInfo:
     documents = store.load(last.id, files=False, frames=False).documents if last else {}
     previous = Settlement.from_dict(documents["settlement"]) if last else None
+    bids, told = _bid(plant, day, last, previous, store, archive) if plant.bidding else (None, [])
     night = plan_night(
         plant,
         _due(plant, day),
@@ -118,6 +125,7 @@ def _night(
         calibrations=documents.get("calibrations"),
         sensors=last is None,
         split=False,
+        bids=bids,
         archive=archive,
     )
     inputs, plan = night.inputs, night.decision.plan
@@ -129,16 +137,45 @@ def _night(
         until=_due(plant, day + DAY).ceil(inputs.step),
         known_at=min(inputs.index[-1] + inputs.step + DAY, pd.Timestamp.now("UTC")),
         previous=previous,
+        bids=bids,
         archive=archive,
     )
     if review.measured_share < LEAST_MEASURED:
         raise InputError(
             f"Only {review.measured_share:.0%} of the following day was measured, too little to settle on."
         )
-    night = replace(night, review=review, warnings=(*night.warnings, *review.warnings))
+    night = replace(night, review=review, warnings=(*night.warnings, *told, *review.warnings))
     follows = last.id if last else None
     summary = summarise(night) | {"follows": follows, "night": night_row(night)}
     return store.publish(to_record(night, line, summary, {}, follows))
+
+
+def _bid(
+    plant: Plant, day: date, last: RunInfo | None, previous: Settlement | None, store: Store, archive: Archive
+) -> tuple[pd.DataFrame, list[str]]:
+    """The bids that stand on the night of `day`, after each of its gates in turn, and their warnings."""
+    rules, due, warnings = rules_of(plant), _due(plant, day), list[str]()
+    past, delivery = Past(table([])), rules.day_of(due) + DAY
+    if last and previous:
+        night = StoredNight(
+            store.load(last.id, files=False, frames=lambda name: not name.startswith("known/"))
+        )
+        kept = night if "schedule" in night.record.frames else None  # unless it is pruned
+        past = Past(night.bids, kept, previous.plan.end, night.record.documents["calibrations"])
+    for gate in rules.gates:
+        at = rules.closes(gate, delivery) - rules.margin
+        try:
+            bids = make_bids(plant, at, past, sensors=last is None, archive=archive).bids
+        except (StoreError, OSError):
+            raise
+        except HptwinError as error:
+            if (found := fallback_bids(plant, gate, delivery, at, past)) is None:
+                raise
+            bids = found[0]
+            warnings.append(f"A gate had fallback bids, as its run failed: {redact(str(error))}")
+        warnings += bids.warnings
+        past = replace(past, bids=joined([past.bids, bids.table], at - DAY))
+    return joined([past.bids], due - DAY / 24), warnings
 
 
 def _line(plant: Plant, start: date) -> str:

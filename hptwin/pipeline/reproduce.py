@@ -9,6 +9,7 @@ from pandas.tseries.frequencies import to_offset
 from hptwin.pipeline.conditions import forecast_conditions
 from hptwin.pipeline.records import StoredNight
 from hptwin.pipeline.stages import directly
+from hptwin.plant.bidding import AWARDED
 from hptwin.scheduling.decision import Decision, decide
 
 
@@ -29,6 +30,7 @@ def reproduce(stored: StoredNight) -> Reproduction:
     known = stored.known.asfreq(to_offset(inputs.step))
     index = pd.date_range(inputs.index[0], periods=len(inputs.index), freq=inputs.step, name="time")
     frame = forecast_conditions(plant, known, index, directly, []).frame
+    frame = frame.join(inputs.frame.filter(regex=f"^{AWARDED}"))
     decision = decide(plant.system(replace(inputs, frame=frame)), split=False)
     summary = stored.record.summary
     differences = {

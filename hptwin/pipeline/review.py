@@ -1,18 +1,27 @@
 """Settle an earlier plan against what came."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from hptwin.plant.inputs import Inputs, column_of, high_column_of
+from hptwin.markets.delivery import deliver
+from hptwin.markets.settlement import Trading, settle_trading
+from hptwin.pipeline.book import awarded, market_prices
+from hptwin.plant.bidding import IMBALANCE
+from hptwin.plant.inputs import Inputs, State, column_of, high_column_of
 from hptwin.plant.plant import Plant
+from hptwin.plant.position import CLEARED
 from hptwin.plant.system import TOTAL_UNMET
 from hptwin.results.night import Review
 from hptwin.scheduling.accounts import demand_kwh, surplus_kwh, trade_cost
+from hptwin.scheduling.dispatch.intent import follow
 from hptwin.scheduling.settlement import Settlement, settle
+from hptwin.scheduling.state import state_after
 from hptwin.sources.signals import Archive, read_signal
+
+Reader = Callable[[str], pd.Series]
 
 
 def review_plan(
@@ -25,39 +34,34 @@ def review_plan(
     known_at: pd.Timestamp,
     previous: Settlement | None,
     archive: Archive | None,
+    bids: pd.DataFrame | None = None,
 ) -> Review:
-    """Settle a plan from its start to `until`, on what was known at `known_at`."""
+    """Settle a plan from its start to `until`, on what was known at `known_at`, and on its `bids`."""
     index, steps = planned.index, (until - planned.index[0]) // planned.step
-    frame, errors, measured = planned.frame.copy(), {}, 1.0
     # The hour in progress cannot have been measured yet, which is no gap.
     due = max(1, min(steps, (known_at.floor("h") - index[0]) // planned.step))
-
-    def came(signal: str) -> pd.Series:
-        reading = read_signal(
-            plant, signal, known_at, index[0], index[-1] + planned.step, archive, strict=False
+    came = _reader(plant, planned, known_at, archive)
+    frame, errors, measured = _as_it_came(plant, planned, came, steps, due)
+    expected, actual = (plant.system(each) for each in (planned, replace(planned, frame=frame)))
+    trading, warnings = None, list[str]()
+    if (rules := plant.bidding) and bids is not None and expected.position:
+        prices = market_prices(plant, rules, frame["spot_per_mwh"], came)
+        awards, rate = awarded(plant, rules, bids, prices, until)[0], plant.market.exchange_rate or 1.0
+        settlement, ran, trading = settle_trading(
+            rules,
+            rate,
+            expected,
+            schedule,
+            store_values,
+            replace(actual, position=None),
+            awards,
+            prices,
+            steps,
+            previous,
         )
-        return reading.values.reindex(index)
-
-    for signal in (*plant.demands, "spot_price"):
-        if signal not in plant.signals:
-            continue
-        column = column_of(signal)
-        values = came(signal)
-        judged = frame["price_is_forecast"] if signal == "spot_price" else np.arange(len(index)) < steps
-        if not (miss := (frame[column] - values)[judged].dropna()).empty:
-            figures = np.sqrt((miss**2).mean()), miss.abs().mean(), values[miss.index].mean()
-            errors[signal] = dict(zip(("rmse", "mae", "mean"), map(float, figures), strict=True))
-        measured = min(measured, float(values.iloc[:due].notna().mean()))
-        frame[column] = values.fillna(frame[column])
-        if signal != "spot_price":  # hindsight needs no reserve against its own forecast
-            frame[column] = frame[high_column_of(signal)] = frame[column].clip(lower=0)
-    for signal, need in plant.followed.items():
-        # A unit's map stays as it was planned, so there is no need to read what only a map follows.
-        if need.required and signal in plant.signals and column_of(signal) in frame:
-            values = came(signal).ffill() if need.is_held else came(signal)
-            frame[column_of(signal)] = values.fillna(frame[column_of(signal)]).clip(lower=need.least)
-    actual, warnings = plant.system(replace(planned, frame=frame)), []
-    settlement, ran = settle(plant.system(planned), schedule, store_values, actual, steps, previous)
+        warnings += _trading_warnings(trading, prices[IMBALANCE].iloc[:steps], ran, rules.exchange.lot_kw)
+    else:
+        settlement, ran = settle(expected, schedule, store_values, actual, steps, previous)
     metered = None
     if "power_meter" in plant.signals:
         meter = came("power_meter").iloc[:due]
@@ -79,4 +83,70 @@ def review_plan(
         warnings.append(f"Settled on the real supplies, the last plan had no outlet for {kwh:,.0f} kWh.")
     bought = float(trade_cost(actual, actual.grid, ran["grid_kw"].to_numpy()[:due]).sum())
     demands = {carrier: demand_kwh(actual, carrier, steps) for carrier in TOTAL_UNMET}
-    return Review(settlement, ran, errors, measured, demands, bought, metered, tuple(warnings))
+    return Review(settlement, ran, errors, measured, demands, bought, metered, tuple(warnings), trading)
+
+
+def state_reached(
+    plant: Plant,
+    planned: Inputs,
+    schedule: pd.DataFrame,
+    known_at: pd.Timestamp,
+    until: pd.Timestamp,
+    archive: Archive | None,
+) -> State | None:
+    """Where following a plan has taken the plant. None if the plan does not reach that time."""
+    if not 0 <= (steps := (until - planned.index[0]) // planned.step) <= len(planned.index):
+        return None
+    if not steps:
+        return planned.state
+    frame = _as_it_came(plant, planned, _reader(plant, planned, known_at, archive), steps, steps)[0]
+    expected, actual = (plant.system(each) for each in (planned, replace(planned, frame=frame)))
+    if expected.position:
+        return state_after(actual, deliver(expected, schedule, actual, steps))
+    return state_after(actual, follow(expected, schedule, actual, steps).schedule)
+
+
+def _reader(plant: Plant, planned: Inputs, known_at: pd.Timestamp, archive: Archive | None) -> Reader:
+    index, end = planned.index, planned.index[-1] + planned.step
+    return lambda signal: read_signal(
+        plant, signal, known_at, index[0], end, archive, strict=False
+    ).values.reindex(index)
+
+
+def _as_it_came(
+    plant: Plant, planned: Inputs, came: Reader, steps: int, due: int
+) -> tuple[pd.DataFrame, dict[str, dict[str, float]], float]:
+    """The plan's frame with what is known by now; its forecasts' errors; and the share that is measured."""
+    index, frame, errors, measured = planned.index, planned.frame.copy(), {}, 1.0
+    for signal in (*plant.demands, "spot_price"):
+        if signal not in plant.signals:
+            continue
+        column = column_of(signal)
+        values = came(signal)
+        judged = frame["price_is_forecast"] if signal == "spot_price" else np.arange(len(index)) < steps
+        if not (miss := (frame[column] - values)[judged].dropna()).empty:
+            figures = np.sqrt((miss**2).mean()), miss.abs().mean(), values[miss.index].mean()
+            errors[signal] = dict(zip(("rmse", "mae", "mean"), map(float, figures), strict=True))
+        measured = min(measured, float(values.iloc[:due].notna().mean()))
+        frame[column] = values.fillna(frame[column])
+        if signal != "spot_price":  # hindsight needs no reserve against its own forecast
+            frame[column] = frame[high_column_of(signal)] = frame[column].clip(lower=0)
+    for signal, need in plant.followed.items():
+        # A unit's map stays as it was planned, so there is no need to read what only a map follows.
+        if need.required and signal in plant.signals and column_of(signal) in frame:
+            values = came(signal).ffill() if need.is_held else came(signal)
+            frame[column_of(signal)] = values.fillna(frame[column_of(signal)]).clip(lower=need.least)
+    return frame, errors, measured
+
+
+def _trading_warnings(trading: Trading, price: pd.Series, ran: pd.DataFrame, lot_kw: float) -> Iterator[str]:
+    if (unpriced := price.isna() & ((ran["grid_kw"] - ran[CLEARED]).abs() > lot_kw)).any():
+        yield (
+            f"{unpriced.sum()} step(s) with an imbalance have no imbalance_price, and are settled at the "
+            "spot price. The real cost may be higher."
+        )
+    if trading.undeliverable_kwh >= 1:
+        yield (
+            f"Settled on the real demand, {trading.undeliverable_kwh / 1000:,.1f} MW·h of sold reserve "
+            "could not have been delivered in full. It counts as earning nothing, with no penalty."
+        )

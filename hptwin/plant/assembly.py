@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import pandas as pd
 
+from hptwin.plant.bidding import AWARDED, DAY_AHEAD
 from hptwin.plant.curves import Floats
 from hptwin.plant.elements import COOL, HEAT, POWER, Bus, Carrier, Converter, Element, Store, Trade
 from hptwin.plant.inputs import Inputs
+from hptwin.plant.position import Position
 from hptwin.plant.site import MAIN, Side, Site, area_bus
 from hptwin.plant.system import TOTAL_UNMET, System
 from hptwin.plant.tables import Tables
@@ -54,7 +56,15 @@ def assemble(plant: Tables, site: Site) -> System:
         {each.name: each for each in elements if isinstance(each, Converter)},
         {each.name: each for each in elements if isinstance(each, Store)},
         trades,
+        position=_position(plant, inputs.frame),
     ).starting(inputs.state)
+
+
+def _position(plant: Tables, frame: pd.DataFrame) -> Position | None:
+    if plant.bidding is None or AWARDED + DAY_AHEAD not in frame:
+        return None
+    markets = (DAY_AHEAD, *plant.bidding.reserves)
+    return plant.bidding.position(pd.DataFrame({name: frame[AWARDED + name] for name in markets}))
 
 
 def buy_price(plant: Tables, site: Site) -> Floats:

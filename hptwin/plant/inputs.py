@@ -64,7 +64,8 @@ class Inputs:
     """`frame` has one row a step, indexed by its UTC start, with no missing value.
 
     It has `price_is_forecast`, and each signal that the plant follows under `column_of` its name. The spot
-    price is in the market's currency, with no tariffs. A demand may also have its `high_column_of`.
+    price is in the market's currency, with no tariffs. A demand may also have its `high_column_of`. A plant
+    that has bid has an `AWARDED` column for each market, and only there is NaN a value: nothing has cleared.
     """
 
     frame: pd.DataFrame

@@ -35,7 +35,11 @@ class Plant(Tables):
 
     @cached_property
     def _trial(self) -> tuple[System, Site]:
-        return assemble(self, site := trial_site(self)), site
+        system = assemble(self, site := trial_site(self))
+        if self.bidding:
+            self.bidding.declare(site)
+        self.forecast.declare(site)
+        return system, site
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         copy = super().model_copy(update=update, deep=deep)
@@ -58,7 +62,7 @@ class Plant(Tables):
         return {
             name: need
             for name, need in self.needs.items()
-            if name != "spot_price" and need.role != "demand" and not need.is_state
+            if name != "spot_price" and need.role not in ("demand", "market", "driver") and not need.is_state
         }
 
     @property
@@ -156,6 +160,7 @@ class Plant(Tables):
         roles = {name: need.role for name, need in self.needs.items()}
         data = data_faults(self.sources, self.signals, self.logs, roles)
         names = list(self._name_faults()) or list(self._column_faults())
+        names += self.bidding.faults(self.outline) if self.bidding else ()
         return [*names, *self._trial[1].faults, *self._signal_faults(), *data, *self._money_faults()]
 
     def _name_faults(self) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import time, timedelta
 from functools import cached_property
 from typing import Literal
 
@@ -12,6 +13,7 @@ from hptwin.errors import InputError, suggest
 from hptwin.plant.base import Model
 from hptwin.plant.curves import CopCurves, Floats
 from hptwin.plant.elements import COOL, HEAT, POWER, Allowance
+from hptwin.plant.grid import DAY, local_instant
 from hptwin.plant.inputs import Inputs, column_of, high_column_of
 
 ELECTRICITY, MAIN = "electricity", "main"
@@ -19,11 +21,29 @@ Side = Literal["hot", "cold"]
 Period = Literal["day", "week", "month"]
 #: What a signal is for. A demand is forecast, a level or an output is only measured, and the others hold
 #: their last values where their source does not reach the plan's end. A number has no unit to convert.
+#: No plan follows a market's price, which is in the market's currency, or a driver of the price forecast.
 Role = Literal[
-    "demand", "capacity", "price", "number", "temperature", "radiation", "share", "level", "output"
-]
+    "demand", "capacity", "price", "number", "temperature", "radiation", "share", "level", "output",
+    "market", "driver",
+]  # fmt: skip
 _NEVER_NEGATIVE = ("demand", "capacity", "radiation", "share")
 _FREQUENCIES = {"day": "D", "week": "W", "month": "M"}
+
+
+@dataclass(frozen=True)
+class Publication:
+    """When a signal's values come out: a day at a time on the day before, or each so long after its end."""
+
+    day_before: time | None = None
+    delay: timedelta = timedelta(0)
+    timezone: str = "Europe/Brussels"
+
+    def known_until(self, at: pd.Timestamp) -> pd.Timestamp:
+        if self.day_before is None:
+            return at - self.delay
+        local = at.tz_convert(self.timezone)
+        days = 2 if local.time() >= self.day_before else 1
+        return local_instant(local.date() + days * DAY, time(0), self.timezone)
 
 
 @dataclass(frozen=True)
@@ -39,6 +59,8 @@ class Need:
     side: Side = "hot"
     #: No key names it: the plant needs it for what it is, as a solar field needs the sun.
     implied: bool = False
+    #: If its role does not tell when it is known.
+    published: Publication | None = None
 
     @property
     def is_state(self) -> bool:
@@ -95,12 +117,20 @@ class Site:
         return ".".join(filter(None, (self.place, key)))
 
     def follow(
-        self, signal: str | None, role: Role, key: str, *, required: bool = False, side: Side = "hot"
+        self,
+        signal: str | None,
+        role: Role,
+        key: str,
+        *,
+        required: bool = False,
+        side: Side = "hot",
+        published: Publication | None = None,
     ) -> None:
         """Note that a key uses a signal."""
         if signal is None:
             return
-        first = self.needs.setdefault(signal, need := Need(role, self._place(key), required, side, not key))
+        need = Need(role, self._place(key), required, side, not key, published)
+        first = self.needs.setdefault(signal, need)
         if first.role != role and {first.role, role} != {"demand", "capacity"}:
             self.fault(
                 key, f'"{signal}" is a {first.role} in {first.place}, but a {role} here. Name another.'

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from hptwin.plant.curves import Floats
 from hptwin.plant.elements import POWER, Bus, Converter, Flags, Port, Store, Trade
 from hptwin.plant.inputs import State, UnitState
+from hptwin.plant.position import CLEARED, Position, held_column
 from hptwin.plant.schedule import ScheduleSettings
 
 #: The columns that hold the unmet demand of all areas together.
@@ -30,6 +31,8 @@ class System:
     trades: tuple[Trade, ...]
     #: Has a level for every store.
     state: State = State()
+    #: Only a plant that bids has one.
+    position: Position | None = None
 
     @property
     def steps(self) -> int:
@@ -168,6 +171,10 @@ class System:
         for carrier, total in TOTAL_UNMET.items():
             parts = [decided[str(bus.unmet_column)] for bus in self.buses.values() if bus.carrier == carrier]
             table[total] = np.sum(parts, axis=0)
+        if position := self.position:
+            table[CLEARED] = position.cleared_kw[:steps]
+            held = [held_column(unit, way) for unit in position.units for way in position.directions]
+            table |= {name: np.asarray(values[name], dtype=float) for name in held if name in values}
         return pd.DataFrame(table, index=self.index[:steps].rename("time"))
 
 

@@ -2,13 +2,15 @@
 
 import unicodedata
 from functools import cache
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from hptwin.plant.base import Model, Timezone
+from hptwin.plant.bidding import Bidding
 from hptwin.plant.cleaning import CleaningRules
 from hptwin.plant.data.signals import Signal, Source
+from hptwin.plant.data.weather_points import POINT, with_weather_points
 from hptwin.plant.equipment.boiler import Boiler
 from hptwin.plant.equipment.chiller import Chiller
 from hptwin.plant.equipment.chp import Chp
@@ -77,10 +79,16 @@ class Tables(Model):
     fuels: dict[str, Fuel] = {}
     tariffs: tuple[Tariff, ...] = ()
     market: Market = Market()
+    bidding: Bidding | None = None
     grid: Grid = Grid()
     heat_sales: HeatSales | None = None
     cleaning: CleaningRules = CleaningRules()
     operations: Operations = Operations()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _add_weather_points(cls, data: Any) -> Any:
+        return with_weather_points(data)
 
     @property
     def entries(self) -> list[tuple[str, str, Equipment]]:
@@ -95,7 +103,7 @@ class Tables(Model):
 
     @property
     def location(self) -> tuple[float, float] | None:
-        for each in (self, *self.sources.values()):
+        for each in (self, *(s for name, s in self.sources.items() if not name.startswith(POINT))):
             latitude, longitude = getattr(each, "latitude", None), getattr(each, "longitude", None)
             if latitude is not None and longitude is not None:
                 return latitude, longitude

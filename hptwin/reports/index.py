@@ -60,9 +60,15 @@ def index_page(plants: Sequence[History], prefect_url: str | None) -> str:
     return render("index.html", plants=plants, prefect_url=prefect_url)
 
 
-def plant_page(plant: History, backfills: Sequence[Entry], older: pd.Timestamp | None) -> str:
+def plant_page(
+    plant: History, backfills: Sequence[Entry], older: pd.Timestamp | None, bids: bool = False
+) -> str:
     """`older` is where the list is cut, if there are nights before it."""
     newest_first = sorted(backfills, key=lambda entry: entry.created, reverse=True)
     return render(
-        "index_plant.html", plant=plant, backfills=newest_first, older=older and int(older.timestamp())
+        "index_plant.html",
+        plant=plant,
+        bids=bids,
+        backfills=newest_first,
+        older=older and int(older.timestamp()),
     )

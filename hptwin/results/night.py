@@ -1,13 +1,14 @@
 """Everything that one night's run found: what its report, summary and workbook show."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from hptwin.cleaning.outlook import CleaningOutlook
 from hptwin.forecasting.demand import DemandForecast
+from hptwin.markets.settlement import Trading
 from hptwin.plant.curves import CopCurves
 from hptwin.plant.inputs import Inputs
 from hptwin.plant.plant import Plant
@@ -47,10 +48,13 @@ class Review:
     power_cost: float
     metered_power_cost: float | None
     warnings: tuple[str, ...]
+    #: Of a plant that bids. Its imbalance and capacity income are in the plan's cost.
+    trading: Trading | None = None
 
     def to_dict(self) -> dict[str, Any]:
         figures = ("errors", "measured_share", "power_cost", "metered_power_cost", "warnings")
-        return {"format": 2} | self.settlement.to_dict() | {name: getattr(self, name) for name in figures}
+        document = {"format": 2} | self.settlement.to_dict() | {name: getattr(self, name) for name in figures}
+        return document | ({"trading": asdict(self.trading)} if self.trading else {})
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,3 +75,7 @@ class Night:
     review: Review | None = None
     cleaning: CleaningOutlook | None = None
     warnings: tuple[str, ...] = ()
+    #: Those that it keeps to, if the plant bids.
+    bids: pd.DataFrame | None = None
+    #: The spot price's quantiles, in the market's currency.
+    price_bands: pd.DataFrame | None = None

@@ -10,6 +10,7 @@ import pandas as pd
 
 from hptwin.plant.curves import Floats
 from hptwin.plant.elements import Converter, Trade
+from hptwin.plant.position import held_column
 from hptwin.plant.system import TOTAL_UNMET, System
 
 Columns = Mapping[str, Floats]
@@ -66,6 +67,18 @@ def step_costs(system: System, schedule: pd.DataFrame) -> pd.DataFrame:
 
 def total_cost(system: System, schedule: pd.DataFrame) -> float:
     return float(step_costs(system, schedule).to_numpy().sum())
+
+
+def reserve_income(system: System, schedule: pd.DataFrame) -> float:
+    """From the reserve that a plan was free to sell, at prices that it knew."""
+    if not (position := system.position):
+        return 0.0
+    paid = (
+        schedule[held_column(unit, way)] @ price[: len(schedule)]
+        for way, price in position.open_per_mwh.items()
+        for unit in position.units
+    )
+    return float(sum(paid) * system.hours / 1000)
 
 
 def turnover(system: System, schedule: pd.DataFrame) -> float:

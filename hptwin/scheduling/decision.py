@@ -74,7 +74,8 @@ def like_for_like(system: System, prices: Prices, plan: Plan, other: Plan) -> fl
 
 
 def compare(system: System, plan: Plan, *, split: bool = True) -> Decision:
-    rule, prices = baseline(system), prices_of(system)
+    free = replace(system, position=None)  # the baseline does not bid
+    rule, prices = baseline(free), prices_of(system)
     cost, unlike = like_for_like(system, prices, plan, rule), list(_unlike(system, plan, rule))
     cost = plan.cost if abs(cost - plan.cost) < 1e-6 else cost  # rounding is no saving, and no loss
     warnings = [*_shortfall(system, plan), *plan.warnings, *unlike, *_low_stores(system, plan)]
@@ -88,7 +89,7 @@ def compare(system: System, plan: Plan, *, split: bool = True) -> Decision:
         cost,
         {str(kind): float(cost) for kind, cost in step_costs(system, plan.schedule).sum().items()},
         turnover(system, rule.schedule),
-        split_saving(system, prices, rule, cost - plan.cost) if split else {},
+        split_saving(free, prices, rule, cost - plan.cost) if split else {},
         _why_negative(system, plan, rule, bool(unlike)) if cost - plan.cost <= -0.005 else None,
         tuple(warning if warning.endswith(".") else f"{warning}." for warning in warnings),
     )
@@ -132,6 +133,10 @@ def _why_negative(system: System, plan: Plan, rule: Plan, unlike: bool) -> str:
         cause = "the usual rule does not serve the same demand"
     elif faults := audit(system, rule):
         cause = f"the plan keeps a limit that the usual rule did not: {faults[0].rstrip('.')}"
+    elif system.position:
+        cause = (
+            "the plan keeps to what has cleared, while the usual rule buys what it likes at the spot price"
+        )
     elif plan.gap > 1e-6:
         cause = (
             f"there is next to nothing to gain, and the search stopped within {plan.gap:.2%} of the best plan"

@@ -54,7 +54,7 @@ def _unproven(gap: float, out_of_time: bool) -> str:
 
 def _as_followers(system: System, prices: Prices, deadline: float) -> tuple[Ledger, Solution] | None:
     """The small model, where it applies and has a plan that gives way on nothing that could be kept."""
-    if not followers(system):
+    if system.position or not followers(system):
         return None
     ledger = build(Ledger(system, prices), as_followers=True)
     limits = Limits(max(deadline - time.monotonic(), 1.0), system.settings.aimed_gap)

@@ -8,7 +8,15 @@ import pandas as pd
 
 from hptwin.plant.inputs import State
 from hptwin.plant.system import TOTAL_UNMET, System
-from hptwin.scheduling.accounts import co2_kg, demand_kwh, served_alike, total_cost, turnover, unmet_kwh
+from hptwin.scheduling.accounts import (
+    co2_kg,
+    demand_kwh,
+    reserve_income,
+    served_alike,
+    total_cost,
+    turnover,
+    unmet_kwh,
+)
 from hptwin.scheduling.baseline import baseline
 from hptwin.scheduling.dispatch.intent import follow
 from hptwin.scheduling.optimise import optimise
@@ -126,16 +134,18 @@ def settle(
     actual: System,
     steps: int,
     previous: Settlement | None = None,
+    ran: pd.DataFrame | None = None,
 ) -> tuple[Settlement, pd.DataFrame]:
     """Settle a schedule's first `steps`, and return with it how the plant then ran.
 
     `actual` spans the whole horizon, for the hindsight plan. The baseline and that plan each go on from their
-    own state in `previous`, so neither inherits a store that our plan filled or emptied.
+    own state in `previous`, so neither inherits a store that our plan filled or emptied. `ran` is given
+    where the plant does more than follow the schedule.
     """
     by_rule, knowing = actual, actual
     if previous:
         by_rule, knowing = actual.starting(previous.baseline.end), actual.starting(previous.hindsight.end)
-    ran = follow(planned, schedule, actual, steps).schedule
+    ran = follow(planned, schedule, actual, steps).schedule if ran is None else ran
 
     quota_values = prices_of(actual).quotas if any(trade.quotas for trade in actual.trades) else {}
 
@@ -146,8 +156,8 @@ def settle(
         shared = ours.spent.keys() & theirs.spent.keys() & quotas.keys()
         return stored + sum(quotas[key] * (theirs.spent[key] - ours.spent[key]) for key in sorted(shared))
 
-    def outcome(system: System, flows: pd.DataFrame) -> Outcome:
-        cash, end = total_cost(system, flows), state_after(system, flows)
+    def outcome(system: System, flows: pd.DataFrame, income: float = 0.0) -> Outcome:
+        cash, end = total_cost(system, flows) - income, state_after(system, flows)
         correction = lead(state_after(actual, ran), end, store_values, quota_values)
         if previous:
             correction -= lead(actual.state, system.state, previous.store_values, previous.quota_values)
@@ -156,12 +166,13 @@ def settle(
             cash, cash + correction, turnover(system, flows), co2_kg(system, flows), heat, cool, end
         )
 
+    best = optimise(knowing).schedule.iloc[:steps]
     settlement = Settlement(
         actual.index[0],
         actual.index[0] + steps * actual.step,
         outcome(actual, ran),
         outcome(by_rule, baseline(by_rule, steps).schedule),
-        outcome(knowing, optimise(knowing).schedule.iloc[:steps]),
+        outcome(knowing, best, reserve_income(knowing, best)),
         store_values,
         sum(demand_kwh(actual, carrier, steps) for carrier in TOTAL_UNMET),
         actual.settings.baseline,

@@ -13,7 +13,7 @@ from hptwin.plant.equipment.store import Store
 from hptwin.plant.grid import HOUR
 from hptwin.plant.money import currency_code
 from hptwin.plant.plant import Plant
-from hptwin.plant.site import Need
+from hptwin.plant.site import Need, Publication
 from hptwin.sources.clock import prices_known_until
 from hptwin.sources.screening import MAX_EURO_PRICE, Rules
 
@@ -66,13 +66,21 @@ class Kind:
         return self.role in ("price", "number") and not self.is_spot
 
     @property
+    def published(self) -> Publication | None:
+        return self.need.published if self.need else None
+
+    @property
     def outdoors(self) -> bool:
         return self.name in WEATHER
 
     @property
     def looks_ahead(self) -> bool:
         """Whether the plan uses its values after `at`."""
-        return self.outdoors or self.role in ("temperature", "capacity", "share")
+        return (
+            self.outdoors
+            or self.role in ("temperature", "capacity", "share", "driver")
+            and not self.published
+        )
 
     @property
     def required(self) -> bool:
@@ -83,13 +91,19 @@ class Kind:
     def max_gap(self) -> timedelta:
         if self.signal.max_gap is not None:
             return self.signal.max_gap
-        return timedelta(0) if self.is_spot or self.is_held else (6 if self.looks_ahead else 2) * HOUR
+        return (
+            timedelta(0)
+            if self.is_held or self.quantity == "price"
+            else (6 if self.looks_ahead else 2) * HOUR
+        )
 
     @property
     def max_age(self) -> timedelta:
         return self.signal.max_age or (3 if self.is_state else 24 * 35 if self.is_held else 48) * HOUR
 
     def known_until(self, at: pd.Timestamp) -> pd.Timestamp | None:
+        if self.published:
+            return self.published.known_until(at)
         return prices_known_until(at) if self.is_spot or self.is_held else None if self.looks_ahead else at
 
     def rules(self, values: np.ndarray) -> Rules:
@@ -125,4 +139,7 @@ def kind_of(plant: Plant, name: str, signal: Signal | None = None) -> Kind:
     quantity = quantity_of(name, need.role if need else None)
     scale = USUAL_PRICE if name == "spot_price" else plant.size_kw(name)
     currency = plant.market.currency if name == "spot_price" else currency_code(plant.currency)
-    return Kind(name, signal or plant.signals[name], quantity, scale, store, currency, need)
+    signal = signal or plant.signals[name]
+    if need and need.role == "market":  # reserve and imbalance prices do leap a thousandfold
+        signal, scale, currency = signal.model_copy(update={"spike": 0}), 0.0, plant.market.currency
+    return Kind(name, signal, quantity, scale, store, currency, need)

@@ -22,6 +22,8 @@ from hptwin.store.schema import failures, parts, runs
 LIVE = "live"
 #: The line that keeps each backfill's report. Its nights are on a line of their own.
 BACKFILLS = "backfills"
+#: The line of bids. Each is kept under the time at which its gate closes.
+BIDS = "bids"
 #: The document that marks a run whose tables and files have been dropped.
 PRUNED = "pruned"
 #: All, none, or those whose name passes a test.

@@ -61,7 +61,9 @@ def pool(tmp_path_factory):
 
 def test_the_file_deploys_every_flow_and_a_scheduled_run_finishes(pool):
     deployments = pool.prefect.deployments()
-    assert set(deployments) == {f"{flow}/hptwin" for flow in ("nightly", "backfill", "fleet", "control-step")}
+    assert set(deployments) == {
+        f"{flow}/hptwin" for flow in ("nightly", "bid", "backfill", "fleet", "control-step")
+    }
     nightly = deployments["nightly/hptwin"]
     # The file's own schedule, moved from 23:00 to the coming minute.
     due = (pd.Timestamp.now("UTC") + pd.Timedelta(seconds=20)).ceil("min").tz_convert("Europe/Copenhagen")

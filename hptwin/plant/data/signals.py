@@ -22,6 +22,7 @@ WEATHER = {
 QUANTITIES = {"heat_demand": "power", "cool_demand": "power", "power_meter": "power", "spot_price": "price"}
 QUANTITIES |= WEATHER
 _ROLES = {"demand": "power", "capacity": "power", "output": "power", "share": "level"}
+_ROLES |= {"market": "price", "driver": "number"}
 LOG_QUANTITIES = {
     "source_flow_m3h": "flow",
     "source_in_c": "temperature",
@@ -194,7 +195,15 @@ def _feed_faults(name: str, role: str | None, feed: Feed, source: AnySource) -> 
         yield ".sensors: only a store's level can come from sensors. Give a column."
     if isinstance(source, PriceService) and quantity != "price":
         yield f'.source: "{feed.source}" gives only prices. Name another source.'
-    if isinstance(source, WeatherService) and quantity != "temperature" and name not in WEATHER:
+    elif isinstance(source, PriceService) and (source.series == "day_ahead") == (role == "market"):
+        wanted = 'series = "imbalance" or a reserve' if role == "market" else "no series"
+        yield f'.source: "{feed.source}" gives the {source.series} price. Name a source with {wanted}.'
+    if (
+        isinstance(source, WeatherService)
+        and quantity != "temperature"
+        and name not in WEATHER
+        and role != "driver"
+    ):
         yield f'.source: "{feed.source}" gives only weather. Name another source.'
     elif isinstance(source, WeatherService) and name not in WEATHER and not feed.column:
         yield '.column: is missing. Name the weather that it follows, such as column = "air_temperature".'

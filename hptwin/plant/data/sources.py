@@ -26,6 +26,8 @@ def _not_zero(value: timedelta) -> timedelta:
 Span = Annotated[Duration, AfterValidator(_not_zero)]
 Words = Annotated[tuple[str, ...], BeforeValidator(_words)]
 Zone = Annotated[str, AfterValidator(check_zone)]
+#: Which price a service is asked for. A reserve's is that of its capacity.
+Series = Literal["day_ahead", "imbalance", "afrr_up", "afrr_down", "mfrr_up", "mfrr_down"]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 #: The areas that Energi Data Service has prices for, under its names.
@@ -207,6 +209,7 @@ class BlobSource(Layout, AzureIdentity):
 class EntsoeSource(Web):
     kind: Literal["entsoe"]
     zone: Zone
+    series: Series = "day_ahead"
     token: Secret = Secret(env="ENTSOE_API_KEY")
     url: WebAddress = "https://web-api.tp.entsoe.eu/api"
 
@@ -214,6 +217,7 @@ class EntsoeSource(Web):
 class EnerginetSource(Web):
     kind: Literal["energi_data_service"]
     zone: Zone
+    series: Series = "day_ahead"
     url: WebAddress = "https://api.energidataservice.dk"
 
     @field_validator("zone")

@@ -1,11 +1,13 @@
 """A backfill's figures: one row a night, their summary and their files."""
 
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hptwin import __version__
+from hptwin.markets.settlement import Trading
 from hptwin.reports.backfill.page import backfill_page
 from hptwin.reports.documents import json_bytes, plain
 from hptwin.reports.night.files import safe_header
@@ -34,6 +36,7 @@ def night_row(night: Night) -> dict[str, Any]:
     row["baseline_turnover"] = settled.baseline.turnover
     row |= {"co2_kg": settled.plan.co2_kg, "baseline_co2_kg": settled.baseline.co2_kg}
     row |= {"power_cost": review.power_cost, "metered_power_cost": review.metered_power_cost}
+    row |= asdict(review.trading) if review.trading else {}
     row |= {"measured_share": review.measured_share, "gap": night.decision.plan.gap}
     row |= {
         f"{signal}_{name}": value
@@ -62,6 +65,7 @@ def totals(table: pd.DataFrame) -> dict[str, Any]:
         "captured_share": captured_share(cost, rule, best) if _comparable(table, "hindsight_unmet") else None,
     }
     sums = [f"{kind}_{side}_kwh" for kind in ("unmet", "baseline_unmet") for side in ("heat", "cool")]
+    sums += [each.name for each in fields(Trading) if each.name in table]
     return (
         figures | shares | {name: float(table[name].sum()) for name in (*sums, "co2_kg", "baseline_co2_kg")}
     )

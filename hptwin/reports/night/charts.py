@@ -106,6 +106,12 @@ def dispatch_chart(night: Night) -> go.Figure:
         rows=len(heights), cols=1, shared_xaxes=True, vertical_spacing=0.04, row_heights=heights
     )
     price, guessed = schedule["price_per_mwh"], schedule["price_is_forecast"].astype(bool)
+    if (bands := night.price_bands) is not None and bands.size and guessed.any():
+        rate, spot = night.plant.market.exchange_rate or 1.0, night.inputs.frame["spot_per_mwh"]
+        for edge, fill in (("p10", None), ("p90", "tonexty")):
+            values = (price + rate * (bands[edge] - spot)).loc[guessed.idxmax() :]
+            style = {"fill": fill, "fillcolor": "rgba(107, 63, 160, 0.12)", "showlegend": bool(fill)}
+            figure.add_trace(_stairs(night, values, "8 days in 10", line={"width": 0}, **style), row=1, col=1)
     for name, part, dash in (("Power price", ~guessed, "solid"), ("Power price, forecast", guessed, "dot")):
         if part.any():
             values = price.where(part).loc[: part[::-1].idxmax()].loc[part.idxmax() :]

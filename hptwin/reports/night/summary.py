@@ -127,4 +127,4 @@ def _settled(review: Review) -> dict[str, Any]:
         "unmet_cool_kwh": settled.plan.unmet_cool_kwh,
         "measured_share": review.measured_share,
         "forecast_errors": {name: dict(errors) for name, errors in review.errors.items()},
-    }
+    } | (asdict(review.trading) if review.trading else {})

@@ -123,7 +123,7 @@ class Intent(Policy):
         return np.array([np.interp(levels.sum(), rungs.sum(axis=0), own) for own in rungs])
 
 
-class _AsPlanned(Intent):
+class AsPlanned(Intent):
     def __init__(self, system: System, schedule: pd.DataFrame, planned: System) -> None:
         super().__init__(system)
         self._columns, self._planned = columns_of(schedule), {trade.column: trade for trade in planned.trades}
@@ -150,4 +150,4 @@ class _AsPlanned(Intent):
 
 def follow(planned: System, schedule: pd.DataFrame, actual: System, steps: int | None = None) -> Plan:
     """How the plant runs if it keeps to a schedule while demand, prices and supplies are as they came."""
-    return operate(_AsPlanned(actual, schedule, planned), steps)
+    return operate(AsPlanned(actual, schedule, planned), steps)

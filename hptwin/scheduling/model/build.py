@@ -9,6 +9,7 @@ from hptwin.scheduling.model.balances import add_balance
 from hptwin.scheduling.model.converters import add_converter, add_rings
 from hptwin.scheduling.model.followers import add_followers, followers
 from hptwin.scheduling.model.ledger import Ledger
+from hptwin.scheduling.model.position import add_position
 from hptwin.scheduling.model.stores import add_store
 from hptwin.scheduling.model.trades import add_trade
 from hptwin.solver.expression import Floats, Operand
@@ -32,6 +33,8 @@ def build(
         for trade in system.trades_on(name):
             add_trade(ledger, trade)
         add_balance(ledger, name, (extra_kw or {}).get(name, 0.0))
+    if system.position:
+        add_position(ledger, system.position)
     return ledger
 
 

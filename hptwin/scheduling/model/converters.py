@@ -19,7 +19,7 @@ def add_converter(ledger: Ledger, converter: Converter) -> None:
     on = add_switch(ledger, converter) if switched else as_expr(converter.high > 0)
     at_load = _on_curve if converter.is_curved else _on_line
     load, follows = at_load(ledger, converter, on, switched)
-    shifted = {}
+    ledger.follows[converter.name], shifted = follows, {}
     for shift in converter.shifts:
         kw = shifted[shift] = ledger.columns[shift.column] = ledger.amount()
         ledger.problem.add((kw - follows(shift.high)) / ledger.scale_kw <= 0)

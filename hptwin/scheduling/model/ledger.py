@@ -20,7 +20,7 @@ class Concession:
     """A target that gives way when no plan can keep it."""
 
     amount: Expr
-    #: The warning, from the amount in each step.
+    #: The warning, from the amount in each step. Empty if it is not worth one.
     explain: Callable[[Floats], str]
 
 
@@ -32,11 +32,22 @@ class Ledger:
     firm: bool = False
     #: Units whose on and off is given, so that their run times need no constraints.
     given_on: Mapping[str, Floats] = field(default_factory=dict)
+    #: By store, a flow into it from nowhere, to find what its content is worth.
+    gifts: dict[str, Expr] = field(default_factory=dict)
     problem: Problem = field(default_factory=Problem)
     #: By bus, the flows into it, in kW.
     flows: dict[str, list[Expr]] = field(default_factory=lambda: defaultdict(list))
     #: By converter that has one, its on and off.
     on: dict[str, Expr] = field(default_factory=dict)
+    #: By converter: from a flow at each of its points to that flow at its load.
+    follows: dict[str, Callable[[Floats], Expr]] = field(default_factory=dict)
+    #: By store, what it takes from its bus.
+    charges: dict[str, Expr] = field(default_factory=dict)
+    #: By store, its level above the reserve that it keeps.
+    spare: dict[str, Expr] = field(default_factory=dict)
+    #: By direction: the reserve that the plan chooses to sell, and what it owes but cannot hold.
+    offered: dict[str, Expr] = field(default_factory=dict)
+    unheld: dict[str, Expr] = field(default_factory=dict)
     columns: dict[str, Expr] = field(default_factory=dict)
     #: Give the columns that are not linear in the variables.
     readers: list[Callable[[Floats], dict[str, Floats]]] = field(default_factory=list)
@@ -114,4 +125,6 @@ class Ledger:
 
     def warnings(self, x: Floats) -> list[str]:
         amounts = [(concession, concession.amount.at(x)) for concession in self.concessions]
-        return [c.explain(a * self.is_flow(a)) for c, a in amounts if self.is_flow(a).any()]
+        return [
+            text for c, a in amounts if self.is_flow(a).any() and (text := c.explain(a * self.is_flow(a)))
+        ]

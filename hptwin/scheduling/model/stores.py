@@ -24,12 +24,13 @@ def add_store(ledger: Ledger, store: Store) -> None:
         store.kept,
     )
     level, charge = (each * scale for each in scaled)
+    charge = ledger.charges[store.name] = charge - ledger.gifts.get(store.name, 0.0)
     ledger.columns[store.column] = level
     ledger.enter(store.bus, None, charge, -1)
     for flow, most in ((charge, store.charge_kw), (-charge, store.discharge_kw)):
         if np.isfinite(most).all():
             ledger.problem.add(flow <= most)
-    _keep_reserve(ledger, store, level, first)
+    ledger.spare[store.name] = _keep_reserve(ledger, store, level, first)
     for target in store.targets:
         _reach_target(ledger, store.name, level[target.steps], target)
     if store.end_kwh is None:
@@ -42,11 +43,11 @@ def _target_per_kwh(ledger: Ledger) -> float:
     return TARGET_SHARE * ledger.prices.shortfall / 1000
 
 
-def _keep_reserve(ledger: Ledger, store: Store, level: Expr, first: float) -> None:
+def _keep_reserve(ledger: Ledger, store: Store, level: Expr, first: float) -> Expr:
     """Each kWh drawn from the reserve is penalised once, and again for as long as it is missing."""
     name, reserve, when = store.name, store.reserve_kwh, ledger.system.when
     if not reserve.any():
-        return
+        return level
     missing = ledger.slack(_target_per_kwh(ledger) / ledger.steps, reserve)
     drawn = ledger.slack(_target_per_kwh(ledger))
     missing_at_first = max(0.0, reserve[0] - first)
@@ -62,6 +63,7 @@ def _keep_reserve(ledger: Ledger, store: Store, level: Expr, first: float) -> No
         )
 
     ledger.concessions.append(Concession(missing, explain))
+    return level + missing - reserve
 
 
 def _reach_target(ledger: Ledger, name: str, level: Expr, target: Target) -> None:

@@ -1,4 +1,4 @@
-"""Day-ahead prices from ENTSO-E's Transparency Platform and from Energi Data Service."""
+"""Power prices from ENTSO-E's Transparency Platform and from Energi Data Service."""
 
 import json
 from datetime import timedelta
@@ -14,6 +14,7 @@ from hptwin.plant.data.zones import ZONE_CODES
 from hptwin.plant.grid import DAY
 from hptwin.sources.archive import Policy
 from hptwin.sources.secrets import reveal
+from hptwin.sources.services.balancing import ENERGINET, PROCESSES, documents_in, read_balancing
 from hptwin.sources.services.connector import ANSWER, Connector, Need, read_answer
 from hptwin.sources.services.patience import BusyError, patiently
 from hptwin.sources.services.web import Answer, Refusal, ask, checked, send
@@ -51,7 +52,8 @@ class _EntsoeSession(requests.Session):
         )
         response = requests.Response()
         response.status_code, response.encoding = 200, "utf-8"
-        response._content = to_utf8(answer.body, "utf-8", ANSWER)[0]
+        zipped = answer.body.startswith(b"PK")
+        response._content = answer.body if zipped else to_utf8(answer.body, "utf-8", ANSWER)[0]
         return response
 
 
@@ -68,6 +70,19 @@ def _energinet_means(refusal: Refusal) -> HptwinError | None:
     return BusyError(f"{refusal.text}. It limits requests", 60) if refusal.status == 429 else None
 
 
+def _balancing(client: Any, series: str, area: Any, start: pd.Timestamp, end: pd.Timestamp) -> Table | None:
+    """None for a full page."""
+    if series == "imbalance":
+        body = client.query_imbalance_prices(area, start, end)
+    else:  # A01 is the daily auction
+        process = PROCESSES[series.partition("_")[0]]
+        body = client.query_contracted_reserve_prices_procured_capacity(area, start, end, process, "A01")
+    documents = documents_in(body)
+    if sum(len(root.findall("{*}TimeSeries")) for root in documents) >= _ENTSOE_PAGE:
+        return None
+    return read_balancing(documents, series)
+
+
 def entsoe(source: EntsoeSource, need: Need) -> Connector:
     from entsoe import EntsoeRawClient
     from entsoe.mappings import Area
@@ -78,6 +93,8 @@ def entsoe(source: EntsoeSource, need: Need) -> Connector:
     def once(code: str, start: pd.Timestamp, end: pd.Timestamp) -> Table | None:
         client = EntsoeRawClient("in-a-header", session=_EntsoeSession(source), retry_count=1, retry_delay=0)
         try:
+            if source.series != "day_ahead":
+                return _balancing(client, source.series, Area(code), start, end)
             body = client.query_day_ahead_prices(Area(code), start, end).encode()
             return None if body.count(b"<TimeSeries") >= _ENTSOE_PAGE else checked(read, Answer(body, {}, ""))
         except NoDataError:
@@ -121,6 +138,9 @@ def energinet(source: EnerginetSource, need: Need) -> Connector:
         )
 
     def fetch(start: pd.Timestamp, end: pd.Timestamp) -> Table:
+        if source.series in ENERGINET:
+            name, price = ENERGINET[source.series]
+            return dataset(name, "TimeUTC", price, start, end)
         quarters = dataset("DayAheadPrices", "TimeUTC", "DayAheadPrice", max(start, _QUARTERS_FROM), end)
         hours = dataset("Elspotprices", "HourUTC", "SpotPrice", start, min(end, _QUARTERS_FROM))
         return join([hours, quarters], Layout(), ANSWER)

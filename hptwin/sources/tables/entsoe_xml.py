@@ -36,47 +36,52 @@ def parse_xml(text: bytes, where: str) -> Element:
         raise DamagedError(f"{where}: the XML is cut off or damaged ({error}). Fetch it again.") from None
 
 
-def read_prices(text: bytes, zone: str | None, where: str) -> Table:
-    """The coupled auction's prices, each at the start of its own interval."""
-    root = parse_xml(text, where)
-    kind = root.tag.rpartition("}")[2]
-    if kind == "Acknowledgement_MarketDocument":
-        reason = _text(root, "Reason/text")
+def acknowledged(root: Element, where: str) -> Element:
+    """The document, unless it is a refusal or says that there is no data."""
+    if root.tag.rpartition("}")[2] == "Acknowledgement_MarketDocument":
+        reason = text_of(root, "Reason/text")
         if reason.startswith("No matching data"):
             raise NoDataError(
                 f"{where}: no data: ENTSO-E has not published these prices yet. It says: {reason}"
             )
         raise InputError(f"{where}: ENTSO-E refused the request: {reason}")
-    if kind != "Publication_MarketDocument" or _text(root, "type") not in ("A44", ""):
+    return root
+
+
+def read_prices(text: bytes, zone: str | None, where: str) -> Table:
+    """The coupled auction's prices, each at the start of its own interval."""
+    root = acknowledged(parse_xml(text, where), where)
+    kind = root.tag.rpartition("}")[2]
+    if kind != "Publication_MarketDocument" or text_of(root, "type") not in ("A44", ""):
         raise InputError(f"{where}: is XML, but not an ENTSO-E price document (A44). Export CSV instead.")
     everything = root.findall("{*}TimeSeries")
-    zone = choose_zone([zone_name(_text(series, "in_Domain.mRID")) for series in everything], zone, where)
+    zone = choose_zone([zone_name(text_of(series, "in_Domain.mRID")) for series in everything], zone, where)
     chosen = [
         series
         for series in everything
-        if zone_name(_text(series, "in_Domain.mRID")) in (zone, "")
-        and _text(series, _SEQUENCE) in ("", "1")
-        and _text(series, "contract_MarketAgreement.type") in ("", "A01")
+        if zone_name(text_of(series, "in_Domain.mRID")) in (zone, "")
+        and text_of(series, _SEQUENCE) in ("", "1")
+        and text_of(series, "contract_MarketAgreement.type") in ("", "A01")
     ]
     if not chosen:
         other = " It holds only another auction (sequence 2, or intraday)." if everything else ""
         raise NoDataError(f"{where}: no data: the day-ahead prices are not published yet.{other}")
     units = {
-        f"{_text(s, 'currency_Unit.name')}/{_text(s, 'price_Measure_Unit.name')}".upper() for s in chosen
+        f"{text_of(s, 'currency_Unit.name')}/{text_of(s, 'price_Measure_Unit.name')}".upper() for s in chosen
     }
     if len(units) > 1 or not re.fullmatch("[A-Z]{3}/MWH", unit := min(units)):
         raise InputError(
             f"{where}: the prices are in {' and '.join(sorted(units))}, not one currency per MWh."
         )
     try:
-        prices = _merge([period for series in chosen for period in _periods(series)], where)
+        prices = _merge([period for series in chosen for period in periods_of(series)], where)
     except (ValueError, OverflowError) as error:
         raise DamagedError(f"{where}: the price document is damaged: {error}.") from None
     frame = pd.DataFrame({PRICE: list(prices.values())}, index=utc_index(list(prices)), dtype=float)
     return Table(frame.sort_index(), units={PRICE: f"{unit[:3]}/MWh"})
 
 
-def _text(element: Element, path: str) -> str:
+def text_of(element: Element, path: str) -> str:
     return (element.findtext("/".join(f"{{*}}{part}" for part in path.split("/"))) or "").strip()
 
 
@@ -85,20 +90,20 @@ def _instant(text: str) -> datetime:
     return (stamp.astimezone(UTC) if stamp.tzinfo else stamp).replace(tzinfo=None)
 
 
-def _periods(series: Element) -> Iterator[tuple[timedelta, Prices]]:
-    repeats = _text(series, "curveType") == "A03"  # a position that is left out repeats the one before
+def periods_of(series: Element, tag: str = "price.amount") -> Iterator[tuple[timedelta, Prices]]:
+    repeats = text_of(series, "curveType") == "A03"  # a position that is left out repeats the one before
     for period in series.findall("{*}Period"):
-        start, end = (_instant(_text(period, f"timeInterval/{edge}")) for edge in ("start", "end"))
-        resolution = re.fullmatch(r"PT([1-9]\d?)([MH])", _text(period, "resolution"))
+        start, end = (_instant(text_of(period, f"timeInterval/{edge}")) for edge in ("start", "end"))
+        resolution = re.fullmatch(r"PT([1-9]\d?)([MH])", text_of(period, "resolution"))
         if not resolution:
-            raise ValueError(f'the resolution "{_text(period, "resolution")}" is not minutes or hours')
+            raise ValueError(f'the resolution "{text_of(period, "resolution")}" is not minutes or hours')
         step = timedelta(minutes=int(resolution[1]) * (60 if resolution[2] == "H" else 1))
         slots, rest = divmod(end - start, step)
         if rest or not 0 < slots <= 40_000:
             raise ValueError(f"the period from {when(start)} to {when(end)} does not fit its resolution")
         points: dict[int, float] = {}
         for point in period.findall("{*}Point"):
-            position, amount = int(_text(point, "position")), float(_text(point, "price.amount") or nan)
+            position, amount = int(text_of(point, "position")), float(text_of(point, tag) or nan)
             if not 1 <= position <= slots or points.get(position, amount) != amount and isfinite(amount):
                 raise ValueError(f"position {position} is repeated or outside the period from {when(start)}")
             points[position] = amount

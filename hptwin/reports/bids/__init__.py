@@ -1,0 +1,1 @@
+"""The page, workbook and files of the bids for one gate."""
