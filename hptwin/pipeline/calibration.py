@@ -105,7 +105,7 @@ def _yesterdays(data: UnitData, at: pd.Timestamp, previous: dict[str, Any] | Non
     try:
         stored = Calibration.from_dict(previous) if previous else None
         age = at - pd.Timestamp(stored.at) if stored else None
-        unchanged = stored and (stored.kind != "twin" or data.unit.suits_twin)
+        unchanged = stored and stored.serves(data.unit)
         if age is not None and _YESTERDAY[0] <= age <= _YESTERDAY[1] and unchanged:
             return stored
         return data.calibrate(at - DAY, previous if age is not None and age > DAY else None)

@@ -1,6 +1,5 @@
 """What the plant file says of the performance of a heat pump or a chiller."""
 
-import math
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -14,9 +13,9 @@ from hptwin.plant.cleaning import UnitCleaning
 from hptwin.plant.curves import CopCurves, Floats
 from hptwin.plant.data.signals import LogRef
 from hptwin.plant.model_files import Datasheet, Fmu
+from hptwin.plant.rated import RatedPoint
 from hptwin.plant.site import Site
 
-KELVIN = 273.15
 #: The rated temperatures that the built-in twin can be sized for.
 COLDEST_SOURCE_C, HOTTEST_SINK_C = -45.0, 105.0
 MOST_FOULING_K = 100.0
@@ -24,46 +23,6 @@ AIR = "air_temperature"
 LOWEST_MAPPED = 0.3
 _FOR_A_MODEL = ("acceptance_test", "source_temperature", "fouling_k_per_kw", "condenser_fouling_k_per_kw")
 Cop = Annotated[float, Field(ge=1, le=30)]
-
-
-def _mean_kelvin(first_c: float, second_c: float) -> float:
-    return (first_c - second_c) / math.log((first_c + KELVIN) / (second_c + KELVIN))
-
-
-class RatedPoint(Model):
-    source_in_c: Celsius
-    source_out_c: Celsius
-    sink_in_c: Celsius
-    sink_out_c: Celsius
-    cop: Annotated[float, Field(gt=1, le=15)]
-    #: Of the clean unit. Without an acceptance test, fouling is measured from this.
-    evaporation_c: Celsius | None = None
-
-    @model_validator(mode="after")
-    def _possible(self) -> Self:
-        for low, high in (
-            ("source_out_c", "source_in_c"),
-            ("sink_in_c", "sink_out_c"),
-            ("source_in_c", "sink_out_c"),
-        ):
-            if getattr(self, high) - getattr(self, low) < 0.1:
-                raise ValueError(
-                    f"{high} ({getattr(self, high):g}) must be above {low} ({getattr(self, low):g}). "
-                    "The unit cools its source and warms its sink; check whether the two are swapped."
-                )
-        sink = _mean_kelvin(self.sink_out_c, self.sink_in_c)
-        lift = sink - _mean_kelvin(self.source_in_c, self.source_out_c)
-        if self.cop * lift >= sink:
-            raise ValueError(
-                f"cop = {self.cop:g} is impossible: an ideal heat pump reaches {sink / lift:.2f} between "
-                "these temperatures, and a real one about half of that. Check the datasheet."
-            )
-        if self.evaporation_c is not None and not 0.1 <= self.source_out_c - self.evaporation_c <= 15:
-            raise ValueError(
-                f"evaporation_c ({self.evaporation_c:g}) must be 0.1 to 15 K below source_out_c "
-                f"({self.source_out_c:g})."
-            )
-        return self
 
 
 class CopPoint(Model):

@@ -201,6 +201,10 @@ class Calibration:
     #: Each day's approach, by exchanger. Nor is this.
     approaches: Any = field(default=None, compare=False, repr=False)
 
+    def serves(self, unit: Modelled) -> bool:
+        """Whether its map can still be drawn, which a change to the plant file may prevent."""
+        return bool(self.sheet or self.surface or self.ideal_share or unit.suits_twin)
+
     def warned(self, *warnings: str) -> Self:
         """With more warnings, each of which continues "<name>: "."""
         return replace(self, warnings=(*self.warnings, *(f"{self.name}: {text}" for text in warnings)))

@@ -7,7 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from hptwin.plant.curves import Floats
-from hptwin.plant.twin import KELVIN, Modelled
+from hptwin.plant.rated import KELVIN
+from hptwin.plant.twin import Modelled
 from hptwin.twin.calibration import Calibration, Conditions, Surface
 from hptwin.twin.datasheet import SheetPhysics
 from hptwin.twin.frost import USUAL_HUMIDITY_PCT, frost_factors

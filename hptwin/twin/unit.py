@@ -152,7 +152,7 @@ def _from_model(
         if isinstance(measured, Calibration):
             return measured if usable or unit.fluid is None else replace(measured, cause="refrigerant")
         kind, failure = "measured", measured
-    if previous and previous.kind == kind and (previous.surface or previous.ideal_share or unit.suits_twin):
+    if previous and previous.kind == kind and previous.serves(unit):
         return _keep(found, previous, *failure)
     return _stand_in(found, unit, acceptance if usable else None, *failure)
 

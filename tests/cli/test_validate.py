@@ -3,8 +3,10 @@ import json
 import pandas as pd
 import pytest
 
+from hptwin.pipeline.calibration import calibrate
 from hptwin.pipeline.night import run_night
 from hptwin.plant.plant import load_plant
+from hptwin.plant.rated import RatedPoint
 from tests.twin.machine import AT
 from tests.twin.test_learning import logged
 
@@ -96,3 +98,12 @@ def test_the_next_day_error_and_a_chillers_map_reach_the_night(cli, tmp_path):
     # The log's COP is 5, where the plant file says 4.
     assert plan["ch_cool_kw"].sum() / plan["ch_power_kw"].sum() == pytest.approx(5, rel=0.01)
     assert "Error of yesterday" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+def test_a_stored_map_that_the_plant_file_no_longer_allows_is_made_again(tmp_path):
+    rated = {"source_in_c": 7, "source_out_c": 2, "sink_in_c": 38, "sink_out_c": 70, "cop": 2.6}
+    plant = load_plant(written(tmp_path))
+    before = plant.with_keys("=hp", rated=RatedPoint(**rated))
+    stored = calibrate(before, "=hp", AT - pd.Timedelta("1D"), score=False)
+    assert stored.ideal_share is None  # it rests on the twin, which needs the rated point
+    assert calibrate(plant, "=hp", AT, stored.to_dict()).next_day.cv_rmse < 0.02

@@ -88,7 +88,7 @@ def stepped(machine, fouling=0.0, seed=1):
     return machine._logged(index, load, source_c, sink_c, fouling, seed)
 
 
-@pytest.mark.parametrize("tested", [True, False])
+@pytest.mark.parametrize("tested", [pytest.param(True, marks=pytest.mark.slow), False])
 def test_a_chiller_that_is_stepped_through_its_loads_is_not_called_drift(tested):
     for machine, fouling in ((CHILLER, 0.0), (replace(CHILLER, condenser_fouling=4e-3), 3e-3)):
         found = calibrated(
@@ -99,6 +99,7 @@ def test_a_chiller_that_is_stepped_through_its_loads_is_not_called_drift(tested)
         assert not tested or found.fouling_k_per_kw == pytest.approx(fouling, abs=0.5e-3)
 
 
+@pytest.mark.slow
 def test_a_chiller_gets_a_map_of_cooling_from_its_log():
     def cooling(rows):
         return rows["source_flow_m3h"] * WATER * (rows["source_in_c"] - rows["source_out_c"])
