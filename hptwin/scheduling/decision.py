@@ -155,8 +155,9 @@ def _low_stores(system: System, plan: Plan) -> Iterator[str]:
         low = drawn & (levels[1:] < (LOW_LEVEL - 1e-6) * store.capacity_kwh)
         if low.any() and not store.reserve_kwh.any():
             step = int(np.where(low, levels[1:], np.inf).argmin())
+            percent = int(100 * levels[step + 1] / store.capacity_kwh + 1e-4)
             yield (
-                f"The plan takes {name} down to {int(100 * levels[step + 1] / store.capacity_kwh + 1e-4)}% by "
+                f"The plan takes {name} down to {percent}% by "
                 f"{system.when(step + 1)}, with no reserve against a trip or a wrong forecast. "
                 f"Set stores.{name}.reserve to keep one."
             )
