@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hptwin.errors import SolverError
 from hptwin.markets.afterwards import later_worths, value_in_slices
 from hptwin.markets.orders import Outlook
 from hptwin.plant.bidding import direction_of
@@ -89,6 +90,8 @@ class Trial:
         self.over, self.under = (ledger.amount(0.0, count=len(self.net[day])) for _ in range(2))
         self.bought = self._named(self.net[day] - self.over + self.under)
         terms = [term for term in (*ledger.costs, *ledger.penalties) if len(term) == system.steps]
+        # Only a probe may use this outlet, so that a unit can be tried where its output has no other.
+        terms += [more * (prices.shortfall * ledger.mwh) for more in self.more_demand.values()]
         self._step_costs = total([np.zeros(system.steps), *terms])
         self._day_costs = self._step_costs[day]
         model = ledger.problem.arrays()
@@ -152,6 +155,8 @@ class Trial:
         system, ledger, day, x = self.system, self.ledger, self.day, self.expected
         setting, costs = self.base.copy(), self._step_costs
         setting.cost[:] = np.bincount(costs.columns.ravel(), costs.coefficients.ravel(), len(setting.cost))
+        for more in self.more_demand.values() if self._whole.any() else ():
+            setting.bound(more[day], 0.0, np.inf)
         for store, charge in zip(system.stores.values(), self.charges, strict=True):
             setting.bound(ledger.gifts[store.name], -np.inf, np.inf)
             take, give = (kw[day] for kw in system.reach_kw(store.bus))
@@ -180,7 +185,31 @@ class Trial:
         setting.pay(self.bought, self.per_kw(spot, self.day))
         for charge, value in zip(self.charges, worth, strict=True):
             setting.pay(charge, -value * self.ledger.mwh)
-        return self.solve(setting, whole=True)
+        try:
+            return self._dive(setting.copy(), spot, worth)
+        except SolverError:
+            return self.solve(setting, whole=True)
+
+    def _dive(self, setting: Setting, spot: Floats, worth: Floats) -> Floats:
+        """Where a unit is neither off nor on, both are tried, and each step keeps its cheaper one.
+
+        Branch and bound would not see that the steps stand alone.
+        """
+        x, switches = self.solve(setting), [on[self.day] for on in self.ledger.on.values()]
+        switches = [on for on in switches if self._whole[on.columns].any()]
+        for _ in switches:
+            if (rounded := self._warm.rounded_up(x, self._whole)) is not None:
+                return rounded
+            columns = np.array([on.columns[:, 0] for on in switches])
+            unsure = np.abs(x[columns] - x[columns].round())
+            steps = np.flatnonzero(unsure.max(axis=0) > 1e-6)
+            chosen, costs = columns[unsure.argmax(axis=0)[steps], steps], []
+            for value in (0.0, 1.0):
+                setting.lower[chosen] = setting.upper[chosen] = value
+                costs.append(self.cost(self.flows(self.solve(setting)), spot, worth)[steps])
+            setting.lower[chosen] = setting.upper[chosen] = costs[1] < costs[0]
+            x = self.solve(setting)
+        return x
 
     def flows(self, x: Floats) -> Floats:
         """Rows for the day's steps: the cost at the forecast, the purchase, and each store's charge."""

@@ -13,7 +13,7 @@ from hptwin.solver.problem import Arrays
 from hptwin.solver.solution import Limits
 from hptwin.solver.solve import find_fault
 
-_WHOLE = Limits(seconds=20.0, gap=1e-6, nodes=50)
+_WHOLE = Limits(seconds=10.0, gap=1e-4, nodes=50)
 
 
 class Warm:
@@ -39,11 +39,13 @@ class Warm:
 
     def solve_whole(self, cost: Floats, lower: Floats, upper: Floats, whole: NDArray[np.bool_]) -> Floats:
         """With some binaries kept whole. Branch and bound is used only where rounding them up fails."""
-        x = self.solve(cost, lower, upper)
+        rounded = self.rounded_up(self.solve(cost, lower, upper), whole)
+        return solve_highs(replace(self.model, integer=whole), _WHOLE).x if rounded is None else rounded
+
+    def rounded_up(self, x: Floats, whole: NDArray[np.bool_]) -> Floats | None:
+        """None if that breaks a constraint of the last solve."""
         rounded = np.where(whole, np.ceil(x - 1e-6), x)
-        if np.abs(rounded - x).max() <= 1e-6 or not find_fault(self.model, rounded):
-            return rounded
-        return solve_highs(replace(self.model, integer=whole), _WHOLE).x
+        return rounded if np.abs(rounded - x).max() <= 1e-6 or not find_fault(self.model, rounded) else None
 
     def reduced_costs(self) -> Floats:
         """Of the last relaxation."""
