@@ -225,7 +225,10 @@ class Bidding(Model):
         for day in (date(2026, 1, 15), date(2026, 7, 15)):
             due = local_instant(day, outline.settings.run_at, outline.timezone)
             if due.tz_convert(self.timezone).time() < max(self.exchange.gate, _RESULTS):
-                yield "schedule.run_at: a plant that bids plans between the auction's results and midnight."
+                yield (
+                    "schedule.run_at: a plant that bids plans between the auction's results and midnight. "
+                    f"Choose a time from 13:00 to 23:59 in {self.timezone}."
+                )
                 break
         for name, count in Counter(name for pool in self.pools for name in pool.units).items():
             if name not in outline.units:

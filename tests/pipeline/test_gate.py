@@ -112,6 +112,7 @@ def test_a_day_from_offers_to_settlement(plant, tmp_path, cli):
     awards = clear(plant.bidding, pd.concat([offers, curves]), prices)
     assert schedule["grid_kw"].tolist() == pytest.approx(awards["day_ahead"].tolist(), abs=1)
     assert schedule["hp1_reserve_up_kw"].tolist() == pytest.approx(awards["afrr_up"].tolist(), abs=1)
+    assert "kW upward is sold" in (tmp_path / "night" / "report.html").read_text(encoding="utf-8")
     assert reproduce(StoredNight(open_store().load(summary["run"]))).same
 
     settled = run_night(plant, NIGHT + DAY)["settled"]
