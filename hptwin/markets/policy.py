@@ -15,7 +15,7 @@ from hptwin.scheduling.model.position import DEVIATION_SHARE
 
 #: The weight of each round's worths against those before.
 CORRECTIONS = (0.3, 0.2)
-#: Tried in turn while volumes cannot be delivered. With none, the stores keep to the expected plan.
+#: Tried for a small store, or while volumes cannot be delivered. With none, stores keep to the expected plan.
 FREEDOMS = (0.5, 0.2, 0.0)
 #: What a MWh that cannot be delivered is taken to cost, in standard deviations of the day's prices.
 _IMBALANCE_SPREADS = 1.5
@@ -40,14 +40,25 @@ def best_policy(trial: Trial, scenarios: list[Scenario]) -> Policy:
         worths = worths + weight * (last.found - worths)
         last = _tried(trial, scenarios, Worth.fitted(trial, scenarios, worths), 1.0)
         best = min(best, last, key=lambda policy: policy.cost)
+    small = _has_small_store(trial)
     for freedom in FREEDOMS if trial.charges else ():
-        if (
-            best.missed_mwh < 1e-3
-            or (last := _tried(trial, scenarios, best.worth, freedom)).cost >= best.cost
-        ):
+        if not small and best.missed_mwh < 1e-3:
             break
-        best = last
+        last = _tried(trial, scenarios, best.worth, freedom)
+        if not small and last.cost >= best.cost:
+            break
+        best = min(best, last, key=lambda policy: policy.cost)
     return best
+
+
+def _has_small_store(trial: Trial) -> bool:
+    """Whether one day can fill a store from empty. No single worth then holds for long."""
+    system = trial.system
+    return any(
+        np.minimum(store.charge_kw, system.reach_kw(store.bus)[1])[trial.day].sum() * system.hours
+        > store.capacity_kwh
+        for store in system.stores.values()
+    )
 
 
 def _tried(trial: Trial, scenarios: list[Scenario], worth: Worth, freedom: float) -> Policy:
