@@ -11,7 +11,10 @@ from hptwin.markets.response import Response, Worth
 from hptwin.markets.trial import Trial
 from hptwin.plant.bidding import DAY_AHEAD, Exchange
 from hptwin.plant.curves import Floats
-from hptwin.plant.elements import POWER
+from hptwin.plant.elements import POWER, Flags
+
+#: A solver's volume may lie this far below a whole lot, and still mean it.
+_NOISE_KW = 0.01
 
 
 def fixed_rows(times: pd.DatetimeIndex, kw: Floats, limits: tuple[float, float], lot_kw: float) -> list[Row]:
@@ -24,15 +27,20 @@ def day_ahead_bids(outlook: Outlook) -> Bids:
     trial, exchange = Trial(outlook, outlook.steps.stop), outlook.rules.exchange
     times, limits = outlook.system.index[trial.day], exchange.limits(outlook.day)
     if outlook.rules.day_ahead == "fixed":
-        rows = fixed_rows(times, trial.bought.at(trial.expected), limits, exchange.lot_kw)
+        kw = _takeable(trial.bought.at(trial.expected), _has_room(trial, trial.expected), exchange.lot_kw)
+        rows = fixed_rows(times, kw, limits, exchange.lot_kw)
         return Bids(table(rows), committed=trial.committed)
     scenarios = [trial.scenario(n) for n in range(min(outlook.rules.scenarios, len(outlook.scenarios)))]
     best = best_policy(trial, scenarios)
     response = best.response
     rows, bends, reasons, tell = [], [], [], _Reasons(trial, best.worth, response)
+    room = np.take_along_axis(
+        np.array([_has_room(trial, x) for x in response.solutions]), response.numbers, 0
+    )
+    volumes = _volumes(response.kw, room, exchange.lot_kw)
     for step, at in enumerate(times):
         likely = outlook.scenarios[:, trial.day.start + step]
-        ways, prices, kw = _staircase(response.kw[:, step], response.until[:, step], likely, exchange, limits)
+        ways, prices, kw = _staircase(volumes[:, step], response.until[:, step], likely, exchange, limits)
         points = {limits[0]: kw[0]}
         for number, price in enumerate(prices):
             points |= {price: kw[number], float(whole(price + exchange.tick, exchange.tick)): kw[number + 1]}
@@ -42,13 +50,32 @@ def day_ahead_bids(outlook: Outlook) -> Bids:
     return Bids(table(rows), with_reasons(bends, reasons), trial.committed, best.freedom)
 
 
+def _has_room(trial: Trial, solution: Floats) -> Flags:
+    """The day's steps in which a unit on the power bus runs below its full load."""
+    room, slack = np.zeros(len(trial.bought), dtype=bool), 1e-4 * trial.system.scale_kw
+    for unit, _ in trial.system.ports_on(POWER):
+        load = trial.ledger.follows[unit.name](unit.loads)[trial.day].at(solution)
+        room |= (load > slack) & (load < unit.high[trial.day] - slack)
+    return room
+
+
+def _takeable(kw: Floats, room: Flags, lot_kw: float) -> Floats:
+    """Whole lots. With every running unit at full load, rounding up would start another for a few kW."""
+    return np.where(room | (kw < 0), whole(kw, lot_kw), whole(kw + _NOISE_KW, lot_kw, np.floor))
+
+
+def _volumes(kw: Floats, room: Flags, lot_kw: float) -> Floats:
+    """Each way's volume in whole lots, falling, and within what the plant can take. Shaped (ways, steps)."""
+    least, most = whole(kw.min(axis=0), lot_kw, np.ceil), whole(kw.max(axis=0), lot_kw, np.floor)
+    volumes = np.minimum.accumulate(_takeable(kw, room, lot_kw), axis=0)
+    return np.where(least <= most, volumes.clip(least, most), whole(kw, lot_kw))
+
+
 def _staircase(
-    kw: Floats, until: Floats, likely: Floats, exchange: Exchange, limits: tuple[float, float]
+    volumes: Floats, until: Floats, likely: Floats, exchange: Exchange, limits: tuple[float, float]
 ) -> tuple[list[int], list[float], list[float]]:
     """The ways that are bid, the last price of each but the last, and their volumes."""
-    lot, tick = exchange.lot_kw, exchange.tick
-    least, most = whole(kw.min(), lot, np.ceil), whole(kw.max(), lot, np.floor)
-    volumes = whole(kw, lot).clip(least, most) if least <= most else whole(kw, lot)
+    tick = exchange.tick
     ends = np.append(whole(until, tick, np.floor).clip(limits[0], whole(limits[1] - tick, tick)), limits[1])
     ways = np.flatnonzero(np.diff(ends, prepend=-np.inf) > tick / 2)
     ways = ways[np.diff(volumes[ways], append=np.inf) != 0]

@@ -40,6 +40,14 @@ def test_stored_heat_is_bid_at_what_it_will_replace():
     assert bends(curve(day_ahead_bids(outlook(plant)))) == [(-500, 4000), (30, 4000), (30, 0), (4000, 0)]
 
 
+@pytest.mark.parametrize("way", ["curves", "fixed"])
+def test_rounding_to_lots_starts_no_other_unit(way):
+    # At 100 the pump runs flat out on 580 kW. Buying 600 would leave 20 kW for the coil.
+    pumps = {name: pump | {"heat_kw": 2320} for name, pump in PUMP.items()}
+    bids = day_ahead_bids(outlook(trader({"day_ahead": way}, heat_pumps=pumps), spot=100))
+    assert np.interp(100, *zip(*curve(bids), strict=True)) == 500
+
+
 def test_an_engine_sells_above_its_cost():
     # A MWh of power burns 2.5 of gas at 50, and its 1.25 MWh of heat saves 62.5: it pays from 62.5 on.
     engine = {"heat_kw": 1250, "fuel": "gas", "heat_efficiency": 0.5, "power_efficiency": 0.4}
