@@ -60,6 +60,16 @@ def test_a_plants_page_has_revisions_failures_and_the_way_to_older_nights():
     assert get("/latest/report.html", params={"name": NAME}).text == "second"
 
 
+def test_the_newest_bids_are_served_apart_from_the_plan():
+    publish(AT)
+    assert "no bids yet" in get("/bids/report.html", params={"name": NAME}).text
+    for at, page in ((AT, b"old"), (AT + DAY, b"new")):
+        open_store().publish(Record(NAME, "bids", at, {}, {"status": "ok"}, files={"report.html": page}))
+    assert get("/bids/report.html", params={"name": NAME}).text == "new"
+    assert get("/latest/report.html", params={"name": NAME}).text == "plan"
+    assert "bids/report.html" in get("/plant", params={"name": NAME}).text
+
+
 @pytest.mark.parametrize(
     "path", ["/runs/9/report.html", f"/runs/{10**30}/x", "/runs/1/hptwin.db", "/plant", "/latest/x?name=%00"]
 )
