@@ -27,8 +27,10 @@ def day_ahead_bids(outlook: Outlook) -> Bids:
     trial, exchange = Trial(outlook, outlook.steps.stop), outlook.rules.exchange
     times, limits = outlook.system.index[trial.day], exchange.limits(outlook.day)
     if outlook.rules.day_ahead == "fixed":
-        kw = _takeable(trial.bought.at(trial.expected), _has_room(trial, trial.expected), exchange.lot_kw)
-        rows = fixed_rows(times, kw, limits, exchange.lot_kw)
+        planned = _takeable(
+            trial.bought.at(trial.expected), _has_room(trial, trial.expected), exchange.lot_kw
+        )
+        rows = fixed_rows(times, planned, limits, exchange.lot_kw)
         return Bids(table(rows), committed=trial.committed)
     scenarios = [trial.scenario(n) for n in range(min(outlook.rules.scenarios, len(outlook.scenarios)))]
     best = best_policy(trial, scenarios)
