@@ -64,7 +64,7 @@ class Doorkeeper:
         # asyncua opens a plain channel for anyone, to list endpoints. It has no certificate.
         if self.identity and not certificate:
             return None
-        if self.trusted and certificate not in _certificates(self.trusted):
+        if self.trusted and certificate not in list(_certificates(self.trusted)):
             return None
         if self.check_login and not (username and self.check_login(username, password or "")):
             return None

@@ -44,7 +44,9 @@ class Point:
 
 
 def points(plan: dict[str, Any] | None, now: datetime) -> list[Point]:
-    head = {key: _CASTS[kind](plan[key]) if plan else None for key, (kind, _) in _HEADER.items()}
+    head: dict[str, Any] = {
+        key: _CASTS[kind](plan[key]) if plan else None for key, (kind, _) in _HEADER.items()
+    }
     times = [_CASTS["DateTime"](text) for text in plan["times"]] if plan else []
     step, until = bisect_right(times, now) - 1, None
     if step >= 0 and head["valid_from"] <= now:

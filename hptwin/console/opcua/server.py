@@ -108,7 +108,7 @@ class _Space:
         self.shown: dict[tuple[str, ...], tuple[Any, int]] = {}
 
     async def update(self, plans: Mapping[str, dict[str, Any] | None] | None) -> None:
-        now, wanted = datetime.now(UTC), {}
+        now, wanted = datetime.now(UTC), dict[tuple[str, ...], Point]()
         beat = None if plans is None else int((time.monotonic() - self.began) / TICK_S) % 2**31
         for plant in {*(plans or ()), *(path[0] for path in self.shown)}:
             try:
