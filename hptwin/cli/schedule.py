@@ -18,10 +18,14 @@ def command(
     inputs: Annotated[Path, typer.Option(metavar="CSV", help=INPUTS_HELP, show_default=False)],
     out: OutOption = Path("out"),
     layout: LayoutOption = None,
+    write_model: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write the whole MILP, to a file that ends in .mps or .lp."),
+    ] = None,
 ) -> None:
     """Solve the MILP alone, for given demand and prices. Step and horizon follow the file."""
     from hptwin.home import write_files
-    from hptwin.pipeline.given import plan_given
+    from hptwin.pipeline.given import plan_for, read_given
     from hptwin.pipeline.performance import illustrate
     from hptwin.plant.plant import load_plant
     from hptwin.reports.night.files import night_files
@@ -29,7 +33,12 @@ def command(
     from hptwin.sources.given import layout_settings
 
     loaded, folder = load_plant(plant), prepare_out(out)
-    night = illustrate(plan_given(loaded, inputs, layout_settings(layout)))
+    given = read_given(loaded, inputs, layout_settings(layout))
+    if write_model:
+        from hptwin.scheduling.export import write_milp
+
+        write_milp(given.system, write_model)
+    night = illustrate(plan_for(given))
     summary = summarise(night)
     write_files(folder, night_files(night, summary))
     show_plan(summary, out)

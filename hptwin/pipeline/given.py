@@ -1,6 +1,7 @@
 """Plan for demand and prices that are given in a file, with no forecast."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,11 @@ from hptwin.plant.data.signals import Signal
 from hptwin.plant.elements import COOL
 from hptwin.plant.inputs import Inputs, column_of, high_column_of
 from hptwin.plant.plant import Plant
-from hptwin.results.night import Night
+from hptwin.plant.system import System
+from hptwin.results.night import Night, UnitResult
 from hptwin.scheduling.decision import decide
 from hptwin.sources.cop_table import read_cop_table
+from hptwin.sources.frames import given_frame
 from hptwin.sources.given import GivenFile
 from hptwin.sources.kinds import kind_of
 from hptwin.sources.tables.numbers import DecimalMarkError
@@ -28,30 +31,59 @@ from hptwin.sources.tables.numbers import DecimalMarkError
 MAX_STEPS = 35_136
 
 
-def plan_given(plant: Plant, path: Path, layout: Mapping[str, Any] | None = None) -> Night:
+@dataclass(frozen=True, eq=False)
+class Given:
+    """All that is worked out before the solve."""
+
+    #: With its booked cleanings as outages.
+    plant: Plant
+    inputs: Inputs
+    units: dict[str, UnitResult]
+    warnings: list[str]
+
+    @property
+    def system(self) -> System:
+        return self.plant.system(self.inputs)
+
+
+def read_given(plant: Plant, source: Path | pd.DataFrame, layout: Mapping[str, Any] | None = None) -> Given:
     """`layout` has keys of `Layout`, for a file that does not show how it is written."""
     plant = with_cleaning_outages(plant)
-    frame, step, warnings = read_inputs(plant, path, layout or {})
+    frame, step, warnings = read_inputs(plant, source, layout or {})
     at = frame.index[0]
     units = {
         name: map_unit(plant, name, None if unit.is_given else calibrate(plant, name, at), frame)
         for name, unit in plant.mapped.items()
     }
     inputs = Inputs(frame, step, {name: unit.curves for name, unit in units.items()})
-    decision = decide(plant.system(inputs))
+    return Given(plant, inputs, units, warnings)
+
+
+def plan_given(plant: Plant, source: Path | pd.DataFrame, layout: Mapping[str, Any] | None = None) -> Night:
+    return plan_for(read_given(plant, source, layout))
+
+
+def plan_for(given: Given) -> Night:
+    plant, inputs, warnings = given.plant, given.inputs, given.warnings
+    frame, decision = inputs.frame, decide(given.system)
     units = {
         name: with_power_check(plant, name, unit, frame, decision.plan.schedule)
-        for name, unit in units.items()
+        for name, unit in given.units.items()
     }
     notes = [*decision.warnings, *(note for unit in units.values() for note in unit.warnings), *warnings]
-    return Night(plant, at, inputs, decision, units, warnings=(*notes, *setting_warnings(decision.system)))
+    notes += setting_warnings(decision.system)
+    return Night(plant, frame.index[0], inputs, decision, units, warnings=tuple(notes))
 
 
 def read_inputs(
-    plant: Plant, path: Path, layout: Mapping[str, Any]
+    plant: Plant, source: Path | pd.DataFrame, layout: Mapping[str, Any]
 ) -> tuple[pd.DataFrame, pd.Timedelta, list[str]]:
     """The frame of `Inputs`, its step, and warnings. `price_per_mwh` is the spot price, without tariffs."""
-    file = _open(plant, path, {"timezone": plant.timezone, **layout})
+    if isinstance(source, pd.DataFrame):
+        file = given_frame(source, "inputs")
+    else:
+        file = _open(plant, source, {"timezone": plant.timezone, **layout})
+    path = file.where
     step = _step(pd.DatetimeIndex(file.frame.index), pd.Timedelta(plant.schedule.step), path)
 
     def column(name: str, least: float = -np.inf, spelled: str | None = None) -> pd.Series:
@@ -133,7 +165,7 @@ def _peak_kw(plant: Plant, file: GivenFile) -> float:
     return max((file.power_kw(column).max() for column in columns), default=0.0)
 
 
-def _step(index: pd.DatetimeIndex, default: pd.Timedelta, path: Path) -> pd.Timedelta:
+def _step(index: pd.DatetimeIndex, default: pd.Timedelta, path: str) -> pd.Timedelta:
     if not 0 < len(index) <= MAX_STEPS:
         raise InputError(f"{path}: has {len(index):,} rows. A plan needs from 1 to {MAX_STEPS:,}.")
     gaps = index.to_series().diff().iloc[1:]

@@ -3,7 +3,7 @@
 from datetime import time, timedelta
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from hptwin.plant.base import Duration, Model, Positive, TimeOfDay, format_duration
 from hptwin.plant.grid import DAY, HOUR
@@ -16,7 +16,8 @@ class ScheduleSettings(Model):
     step: Duration = HOUR
     run_at: TimeOfDay = time(23)
     cop_pieces: Annotated[int, Field(ge=1, le=200)] = 35
-    solver: Literal["cbc", "highs"] = "cbc"
+    #: Who does branch and bound: "cbc", "highs", or any solver that PuLP knows, such as "scip" or "gurobi".
+    solver: Annotated[str, Field(min_length=1), AfterValidator(str.lower)] = "cbc"
     #: Search until the plan is proven this close to the best, as a share of its gross cost.
     gap: Annotated[float, Field(ge=0, lt=1)] | None = None
     #: Without `gap`, the search aims at 0.01 % with a bounded effort, and warns only if it misses this.

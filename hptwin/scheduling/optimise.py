@@ -17,10 +17,11 @@ from hptwin.scheduling.shortfalls import explain_shortfalls, explain_surpluses
 from hptwin.scheduling.valuation import Prices, prices_of
 from hptwin.solver.search import Goal, search
 from hptwin.solver.solution import Limits, Solution
-from hptwin.solver.solve import solve
+from hptwin.solver.solve import check_solver, solve
 
 
 def optimise(system: System) -> Plan:
+    check_solver(system.settings.solver)  # now, and not on the first night that needs branch and bound
     began = time.monotonic()
     prices, settings = prices_of(system), system.settings
     deadline = began + settings.time_limit.total_seconds()

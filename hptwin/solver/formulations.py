@@ -55,10 +55,10 @@ def curve_hull(problem: Problem, xs: ArrayLike, ys: ArrayLike, on: Operand = 1.0
     """(x, y) anywhere in the convex hull of the points when `on` is 1, and (0, 0) when it is 0."""
     on = as_expr(on)
     shape = np.broadcast_shapes(np.shape(xs), np.shape(ys), (len(on), 1))
-    columns = problem.variables(shape[0] * shape[1]).columns.reshape(shape)
+    columns = problem.variables(shape[0] * shape[1], name="point").columns.reshape(shape)
     points = [np.broadcast_to(np.asarray(values, dtype=float), shape) for values in (xs, ys)]
     curve = Curve(points[0], points[1], columns, on + np.zeros(shape[0]))
-    problem.add(curve.mix(1.0) == on)
+    problem.add(curve.mix(1.0) == on, "on_curve")
     return curve
 
 
@@ -75,10 +75,10 @@ def hold_to_curve(problem: Problem, curve: Curve, rows: ArrayLike | slice = slic
         digit = (code >> bit) & 1
         before, after = np.append(digit[0], digit), np.append(digit, digit[-1])
         on = curve.on[rows]
-        chosen = problem.binaries(len(on))
+        chosen = problem.binaries(len(on), name=f"piece_bit{bit}")
         needs.append(curve.mix(before & after)[rows])
-        problem.add(needs[-1] <= chosen)
-        problem.add(curve.mix(1 - (before | after))[rows] <= on - chosen)
+        problem.add(needs[-1] <= chosen, f"needs_bit{bit}")
+        problem.add(curve.mix(1 - (before | after))[rows] <= on - chosen, f"forbids_bit{bit}")
     return needs
 
 
@@ -112,14 +112,14 @@ def switching(
     row t, which lets a forced stop end a run.
     """
     before = on.previous(was_on)
-    start = problem.variables(len(on), upper=1.0)
-    problem.add(start >= on - before)
+    start = problem.variables(len(on), upper=1.0, name="start")
+    problem.add(start >= on - before, "starts")
     if min_up > 1:
-        problem.add(trailing_sum(start, min_up, run_since) <= on)
+        problem.add(trailing_sum(start, min_up, run_since) <= on, "min_up")
     if min_down > 1:
         # A unit that was on `min_down` steps ago cannot have started since: it would have paused too briefly.
         then = (np.arange(len(on)) - min_down + 1).clip(0)
-        problem.add(trailing_sum(start, min_down) <= 1 - before[then])
+        problem.add(trailing_sum(start, min_down) <= 1 - before[then], "min_down")
     return start
 
 
@@ -130,5 +130,5 @@ def store(
 
     With one net flow, the store cannot charge and discharge at once to destroy energy.
     """
-    level = problem.variables(steps, upper=capacity)
+    level = problem.variables(steps, upper=capacity, name="level")
     return level, (level - level.previous(first) * kept) / hours

@@ -1,5 +1,7 @@
 """A mixed-integer linear problem, held as arrays until a solver takes it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -59,21 +61,42 @@ class Problem:
         self._constraints: list[Constraint] = []
         self._costs: list[Expr] = []
         self._rows = 0
+        #: The name and the size of each block of variables and of rows, for a model that people read.
+        self.column_blocks: list[tuple[str, int]] = []
+        self.row_blocks: list[tuple[str, int]] = []
+        self._owner = ""
+
+    @contextmanager
+    def naming(self, owner: str) -> Iterator[None]:
+        """What is added meanwhile has a name that starts with `owner`."""
+        before, self._owner = self._owner, f"{owner}_"
+        yield
+        self._owner = before
 
     def variables(
-        self, count: int = 1, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf, *, integer: bool = False
+        self,
+        count: int = 1,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = np.inf,
+        *,
+        integer: bool = False,
+        name: str = "x",
     ) -> Expr:
+        self.column_blocks.append((self._owner + name, count))
         columns = np.arange(len(self.lower), len(self.lower) + count)[:, None]
         self.lower = np.append(self.lower, np.broadcast_to(np.asarray(lower, dtype=float), count))
         self.upper = np.append(self.upper, np.broadcast_to(np.asarray(upper, dtype=float), count))
         self.integer = np.append(self.integer, np.full(count, integer))
         return Expr(columns, np.ones((count, 1)), np.zeros(count))
 
-    def binaries(self, count: int = 1, lower: ArrayLike = 0.0, upper: ArrayLike = 1.0) -> Expr:
-        return self.variables(count, lower, upper, integer=True)
+    def binaries(
+        self, count: int = 1, lower: ArrayLike = 0.0, upper: ArrayLike = 1.0, *, name: str = "choice"
+    ) -> Expr:
+        return self.variables(count, lower, upper, integer=True, name=name)
 
-    def add(self, constraint: Constraint) -> slice:
+    def add(self, constraint: Constraint, name: str = "limit") -> slice:
         """Returns the new rows, by which their duals are found."""
+        self.row_blocks.append((self._owner + name, len(constraint.expr)))
         self._constraints.append(constraint)
         self._rows += len(constraint.expr)
         return slice(self._rows - len(constraint.expr), self._rows)

@@ -16,7 +16,7 @@ from hptwin.solver.expression import Expr, Floats
 from hptwin.solver.formulations import Curve, hold_to_curve, interpolate, piece_at
 from hptwin.solver.problem import Arrays, Problem
 from hptwin.solver.relaxation import Relaxation
-from hptwin.solver.solution import Limits, Solution, SolverName
+from hptwin.solver.solution import Limits, Solution
 from hptwin.solver.solve import find_fault, solve
 
 #: The first plan is always worked out, with at least this much time.
@@ -46,7 +46,7 @@ class Goal:
 
 
 def search(
-    problem: Problem, curves: Sequence[Curve], switches: Sequence[Expr], solver: SolverName, goal: Goal
+    problem: Problem, curves: Sequence[Curve], switches: Sequence[Expr], solver: str, goal: Goal
 ) -> Solution:
     """`switches` are vectors of binaries in the order of time. `problem` may gain variables and rows."""
     return _Search(problem, curves, switches, solver, goal).run()
@@ -63,7 +63,7 @@ class _Search:
     problem: Problem
     curves: Sequence[Curve]
     switches: Sequence[Expr]
-    solver: SolverName
+    solver: str
     goal: Goal
 
     def __post_init__(self) -> None:

@@ -5,6 +5,7 @@ from typing import Literal
 
 from hptwin.solver.expression import Expr, Floats
 
+#: The solvers that come with hptwin. Any other is reached through PuLP, by its name.
 SolverName = Literal["cbc", "highs"]
 
 
@@ -25,7 +26,7 @@ class Solution:
     bound: float
     #: False when the time or node limit ended the search.
     proven: bool
-    solver: SolverName
+    solver: str
     #: The objective's change per unit of each row's right-hand side. Only a linear problem has them.
     duals: Floats | None = None
     warnings: tuple[str, ...] = ()

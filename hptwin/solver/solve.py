@@ -9,7 +9,8 @@ from hptwin.solver.cbc import solve_cbc
 from hptwin.solver.expression import Floats
 from hptwin.solver.highs import solve_highs
 from hptwin.solver.problem import Arrays, Problem
-from hptwin.solver.solution import Limits, Solution, SolverName
+from hptwin.solver.pulp_solvers import find_solver, solve_pulp
+from hptwin.solver.solution import Limits, Solution
 
 #: Ten times what the solvers allow themselves, as a share of the size of the terms.
 TOLERANCE = 1e-5
@@ -18,7 +19,7 @@ _NAMES = {"cbc": "CBC", "highs": "HiGHS"}
 
 def solve(
     problem: Problem | Arrays,
-    solver: SolverName = "cbc",
+    solver: str = "cbc",
     limits: Limits | None = None,
     *,
     start: Floats | None = None,
@@ -34,7 +35,7 @@ def solve(
         if solver == "highs" and isinstance(error, InfeasibleError):
             raise
         failure = error
-    other: SolverName = "highs" if solver == "cbc" else "cbc"
+    other = "cbc" if solver == "highs" else "highs"
     try:
         solution = _checked_answer(model, other, limits, start)
     except InfeasibleError:
@@ -44,10 +45,17 @@ def solve(
     return replace(solution, warnings=(f"{failure} {_NAMES[other]} took over.",))
 
 
-def _checked_answer(model: Arrays, solver: SolverName, limits: Limits, start: Floats | None) -> Solution:
-    solution = (solve_cbc if solver == "cbc" else solve_highs)(model, limits, start)
+def check_solver(solver: str) -> None:
+    """Raises `InputError` for a solver that is unknown, or not installed."""
+    if solver not in _NAMES:
+        find_solver(solver)
+
+
+def _checked_answer(model: Arrays, solver: str, limits: Limits, start: Floats | None) -> Solution:
+    own = {"cbc": solve_cbc, "highs": solve_highs}.get(solver)
+    solution = own(model, limits, start) if own else solve_pulp(model, solver, limits, start)
     if fault := find_fault(model, solution.x):
-        raise SolverError(f"{_NAMES[solver]} gave an answer that {fault}.")
+        raise SolverError(f"{_NAMES.get(solver, solver)} gave an answer that {fault}.")
     x = np.clip(np.where(model.integer, solution.x.round(), solution.x), model.lower, model.upper)
     return replace(solution, x=x + 0.0)  # adding zero turns -0.0 into 0.0
 

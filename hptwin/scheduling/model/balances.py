@@ -24,7 +24,7 @@ def add_balance(ledger: Ledger, name: str, extra_kw: Operand = 0.0) -> None:
     if meter := system.meters.get(name):
         add_meter(ledger, meter, lack)
     elif lack.columns.size:
-        ledger.problem.add(-lack / ledger.scale_kw == 0)
+        ledger.problem.add(-lack / ledger.scale_kw == 0, "balance")
     _limit_shares(ledger, name, demand)
 
 
@@ -41,4 +41,4 @@ def _limit_shares(ledger: Ledger, bus: str, demand: Expr) -> None:
     sold = [ledger.columns[str(trade.column)] for trade in ledger.system.trades_on(bus) if trade.sign < 0]
     for _, share in shares:
         made = total(ledger.columns[column] * (its <= share) for column, its in shares)
-        ledger.problem.add((made - total([demand, *sold]) * share)[share < 1] <= 0)
+        ledger.problem.add((made - total([demand, *sold]) * share)[share < 1] <= 0, "share")

@@ -19,22 +19,27 @@ def build(
     ledger: Ledger, *, as_followers: bool = False, extra_kw: Mapping[str, Operand] | None = None
 ) -> Ledger:
     """`extra_kw` is demand on top of the forecast, by bus, to find what more would cost."""
-    system = ledger.system
+    system, naming = ledger.system, ledger.problem.naming
     together = followers(system) if as_followers else []
     if together:
         add_followers(ledger, together)
     for converter in system.converters.values():
         if converter not in together:
-            add_converter(ledger, converter)
+            with naming(converter.name):
+                add_converter(ledger, converter)
     add_rings(ledger)
     for store in system.stores.values():
-        add_store(ledger, store)
+        with naming(store.name):
+            add_store(ledger, store)
     for name in system.buses:
         for trade in system.trades_on(name):
-            add_trade(ledger, trade)
-        add_balance(ledger, name, (extra_kw or {}).get(name, 0.0))
+            with naming(trade.name):
+                add_trade(ledger, trade)
+        with naming(name):
+            add_balance(ledger, name, (extra_kw or {}).get(name, 0.0))
     if system.position:
-        add_position(ledger, system.position)
+        with naming("market"):
+            add_position(ledger, system.position)
     return ledger
 
 

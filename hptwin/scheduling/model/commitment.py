@@ -17,7 +17,9 @@ def add_switch(ledger: Ledger, unit: Converter) -> Expr:
         return ledger.on.setdefault(unit.name, as_expr(ledger.given_on[unit.name]))
     before = ledger.system.state.units.get(unit.name)
     resting = _first(ledger, unit.rules.min_down_h - before.hours if before and not before.on else 0.0)
-    on = ledger.problem.binaries(ledger.steps, upper=(unit.high > 0) & _fits(ledger, unit) & ~resting)
+    on = ledger.problem.binaries(
+        ledger.steps, upper=(unit.high > 0) & _fits(ledger, unit) & ~resting, name="on"
+    )
     ledger.on[unit.name] = on
     ledger.switches.append(on)
     if unit.on_column:
@@ -58,7 +60,7 @@ def _add_starts(ledger: Ledger, unit: Converter, on: Expr) -> None:
     start = switching(ledger.problem, on, was_on, min_up=up, min_down=down, run_since=after_outage)
     ledger.pay(start * rules.start_cost)
     for day in rules.starts:
-        ledger.problem.add(start[day.steps].sum() <= day.left(state.spent))
+        ledger.problem.add(start[day.steps].sum() <= day.left(state.spent), "max_starts")
     if per_hour := ledger.prices.owed_hour.get(unit.name):
         owed_h = (rules.min_up_h - counts[::-1] * ledger.system.hours).clip(0) * (counts > after_outage[-1])
         ledger.deplete(start * (per_hour * owed_h))
@@ -75,7 +77,7 @@ def _keep_on(ledger: Ledger, unit: Converter, on: Expr, due: Flags, failure: str
         return
     size, meters = ledger.scale_kw, ledger.system.meters
     cut = ledger.slack(_last_resort_per_kw(ledger), size, len(steps))
-    ledger.problem.add(on[steps] + cut / size >= 1)
+    ledger.problem.add(on[steps] + cut / size >= 1, "kept_on")
     causes = ["the plant cannot take its minimum load"]
     causes += ["its fuel's quota is used up"] * any(
         p.bus in meters and meters[p.bus].quotas for p in unit.ports
@@ -102,10 +104,10 @@ def add_ramps(ledger: Ledger, unit: Converter, load: Expr, on: Expr) -> None:
     bound = (unit.high > 0) & ((np.arange(ledger.steps) > 0) | known)
     # A minimum load that rises with the capacity takes a running unit with it.
     lifted = np.diff(unit.low, prepend=unit.low[0]).clip(ramp, ramp + jump) - ramp
-    ledger.problem.add((rise - ramp * on - jump * (1 - was_on) - lifted * was_on)[bound] <= 0)
+    ledger.problem.add((rise - ramp * on - jump * (1 - was_on) - lifted * was_on)[bound] <= 0, "ramp_up")
     fall_limit = ramp + np.append(jump[0], jump[:-1]) * (1 - on)
     ledger.problem.add(
-        (-rise - fall_limit - _first_drop(ledger, unit.name, first))[bound & ~unit.derated] <= 0
+        (-rise - fall_limit - _first_drop(ledger, unit.name, first))[bound & ~unit.derated] <= 0, "ramp_down"
     )
 
 

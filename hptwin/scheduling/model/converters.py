@@ -62,8 +62,8 @@ def _on_line(ledger: Ledger, converter: Converter, on: Expr, switched: bool) -> 
     low, high = converter.low, converter.high
     load = ledger.amount(high)
     if switched:
-        ledger.problem.add(load >= on * low)
-        ledger.problem.add(load <= on * high)
+        ledger.problem.add(load >= on * low, "min_load")
+        ledger.problem.add(load <= on * high, "max_load")
 
     def follows(kw: Floats) -> Expr:
         size = converter.loads[:, -1]
@@ -77,4 +77,4 @@ def _on_line(ledger: Ledger, converter: Converter, on: Expr, switched: bool) -> 
 
 def add_rings(ledger: Ledger) -> None:
     for ring in ledger.system.rings:
-        ledger.problem.add(total(ledger.on[name] for name in ring) <= len(ring) - 1)
+        ledger.problem.add(total(ledger.on[name] for name in ring) <= len(ring) - 1, "ring")

@@ -74,14 +74,16 @@ class Ledger:
         """Variables are multiples of the plant's size, to suit the solvers' tolerances."""
         return self.system.scale_kw
 
-    def amount(self, upper: ArrayLike = np.inf, lower: ArrayLike = 0.0, count: int | None = None) -> Expr:
+    def amount(
+        self, upper: ArrayLike = np.inf, lower: ArrayLike = 0.0, count: int | None = None, name: str = "flow"
+    ) -> Expr:
         """A flow in kW, or an energy in kWh, for each step."""
         bounds = np.divide(lower, self.scale_kw), np.divide(upper, self.scale_kw)
-        return self.problem.variables(count or self.steps, *bounds) * self.scale_kw
+        return self.problem.variables(count or self.steps, *bounds, name=name) * self.scale_kw
 
     def slack(self, per_unit: float | Floats, upper: ArrayLike = np.inf, count: int | None = None) -> Expr:
         """An amount by which something is missed, at a penalty."""
-        missed = self.amount(0.0 if self.firm else upper, count=count)
+        missed = self.amount(0.0 if self.firm else upper, count=count, name="missed")
         self.penalise(missed * per_unit)
         return missed
 

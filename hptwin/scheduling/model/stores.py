@@ -29,7 +29,7 @@ def add_store(ledger: Ledger, store: Store) -> None:
     ledger.enter(store.bus, None, charge, -1)
     for flow, most in ((charge, store.charge_kw), (-charge, store.discharge_kw)):
         if np.isfinite(most).all():
-            ledger.problem.add(flow <= most)
+            ledger.problem.add(flow <= most, "rate")
     ledger.spare[store.name] = _keep_reserve(ledger, store, level, first)
     for target in store.targets:
         _reach_target(ledger, store.name, level[target.steps], target)
@@ -51,7 +51,7 @@ def _keep_reserve(ledger: Ledger, store: Store, level: Expr, first: float) -> Ex
     missing = ledger.slack(_target_per_kwh(ledger) / ledger.steps, reserve)
     drawn = ledger.slack(_target_per_kwh(ledger))
     missing_at_first = max(0.0, reserve[0] - first)
-    ledger.problem.add(level + missing >= reserve)
+    ledger.problem.add(level + missing >= reserve, "reserve")
     ledger.problem.add(drawn >= missing - missing.previous(missing_at_first))
 
     def explain(kwh: Floats) -> str:
@@ -84,7 +84,7 @@ def _reach_target(ledger: Ledger, name: str, level: Expr, target: Target) -> Non
 def _reach_end_level(ledger: Ledger, store: Store, last: Expr, end_kwh: float) -> None:
     name, share = store.name, end_kwh / store.capacity_kwh
     over, under = (ledger.slack(_target_per_kwh(ledger), count=1) for _ in range(2))
-    ledger.problem.add(last == end_kwh + over - under)
+    ledger.problem.add(last == end_kwh + over - under, "end_level")
     ledger.concessions.append(
         Concession(
             over - under,

@@ -39,7 +39,7 @@ def _keep_quotas(ledger: Ledger, trade: Trade, kw: Expr) -> None:
             early = ledger.slack(EARLY_SHARE * ledger.prices.shortfall / 1000, later_kwh, count=1)
             ledger.concessions.append(Concession(early, partial(_used_early, trade.name)))
         left_kw = (early + quota.left(system.state.spent)) / system.hours
-        ledger.problem.add((kw[quota.steps].sum() - left_kw) / ledger.scale_kw <= 0)
+        ledger.problem.add((kw[quota.steps].sum() - left_kw) / ledger.scale_kw <= 0, "quota")
 
 
 def _used_early(name: str, kwh: Floats) -> str:
@@ -68,5 +68,5 @@ def _add_peak_charge(ledger: Ledger, peak: Peak, net: Expr) -> None:
     period = np.cumsum(np.diff(peak.periods[:-1], prepend=peak.periods[0]) != 0)
     paid = np.maximum(peak.paid_kw, ledger.system.state.peak_kw * (period == 0))
     added = ledger.amount(count=period[-1] + 1)
-    ledger.problem.add(net <= added[period] + paid)
+    ledger.problem.add(net <= added[period] + paid, "peak")
     ledger.pay(added * peak.per_kw)
