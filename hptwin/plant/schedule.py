@@ -17,7 +17,7 @@ class ScheduleSettings(Model):
     run_at: TimeOfDay = time(23)
     cop_pieces: Annotated[int, Field(ge=1, le=200)] = 35
     #: Who does branch and bound: "cbc", "highs", or any solver that PuLP knows, such as "scip" or "gurobi".
-    solver: Annotated[str, Field(min_length=1), AfterValidator(str.lower)] = "cbc"
+    solver: Annotated[Literal["cbc", "highs"] | str, AfterValidator(str.lower)] = "cbc"
     #: Search until the plan is proven this close to the best, as a share of its gross cost.
     gap: Annotated[float, Field(ge=0, lt=1)] | None = None
     #: Without `gap`, the search aims at 0.01 % with a bounded effort, and warns only if it misses this.
