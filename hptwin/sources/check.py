@@ -151,6 +151,9 @@ class _Trial:
         end = at if is_past else at + self.plant.schedule.horizon
         reading = read_signal(self.plant, kind.name, at, at - RECENT, end, self.archive, exacting=True)
         values = reading.values.dropna()
+        if values.empty and reading.latest is not None:  # a present value fills no step
+            self.warnings += reading.warnings
+            return f"is now {reading.latest:,.6g} {own_unit(kind.quantity)}."
         if values.empty:
             raise HptwinError(" ".join(reading.warnings) or "has no values.")
         text = (

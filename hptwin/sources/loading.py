@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from hptwin.errors import HptwinError, InputError, SourceError, suggest
-from hptwin.plant.data.sources import AnySource, FileSource, Layout, WeatherService, Web
+from hptwin.plant.data.sources import AnySource, FileSource, Layout, OpcUaSource, WeatherService, Web
 from hptwin.plant.grid import DAY
 from hptwin.plant.plant import Plant
 from hptwin.sources import clock
@@ -21,6 +21,7 @@ from hptwin.sources.table import PRICE, Table, empty_table
 ONLY = ""
 #: Settings that do not change what a source's values are, and so not their place in the archive.
 _INCIDENTAL = {*Web.model_fields, "chunk", "token", "password", "api_key", "sas", "client_secret", "max_hold"}
+_INCIDENTAL |= {"security", "server_certificate", "certificate", "key", "key_password"}
 _PLAIN = Layout()
 
 
@@ -38,6 +39,8 @@ class Context:
 
     def layout(self, source: str) -> Layout:
         settings = self.plant.sources[source]
+        if isinstance(settings, OpcUaSource):
+            return settings.layout
         return settings if isinstance(settings, Layout) else _PLAIN
 
 
@@ -130,7 +133,7 @@ def _through_archive(
 ) -> Loaded:
     from hptwin.sources.services.connect import connect  # files need no network libraries
 
-    source, connector = context.plant.sources[name], connect(context.plant, name, pick.columns)
+    source, connector = context.plant.sources[name], connect(context.plant, name, pick.columns, context.at)
     archive = context.archive or MemoryArchive()
     shelf = Shelf(archive, _key(source, pick.columns, context.plant.timezone), connector.unit)
 

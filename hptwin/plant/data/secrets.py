@@ -63,12 +63,12 @@ def _text_or_secret(value: Any) -> Any:
 def _address(value: Any) -> Any:
     if isinstance(value, dict | Secret):
         return _text_or_secret(value)
-    if not isinstance(value, str) or not re.match(r"\s*[\w+]+://", value):
+    if not isinstance(value, str) or not re.match(r"\s*[\w+.]+://", value):
         raise ValueError(
             'is not a URL. Write it as "https://host/path" or "postgresql://user@host/database".'
         )
     names = re.findall(r"[?&;]\s*([\w-]+)=", unquote(value))
-    if re.match(r"\s*[\w+]+://[^/@]*:(?!\d+/).*@", value) or any(is_sensitive(name) for name in names):
+    if re.match(r"\s*[\w+.]+://[^/@]*:(?!\d+/).*@", value) or any(is_sensitive(name) for name in names):
         raise ValueError(
             f"holds a password, key or signature, which must not stand in the plant file. {_MEND}"
         )

@@ -7,7 +7,15 @@ from pydantic import model_validator
 
 from hptwin.errors import suggest
 from hptwin.plant.base import Duration, Model, NonNegative, Share
-from hptwin.plant.data.sources import AnySource, Layout, PriceService, Source, Span, WeatherService
+from hptwin.plant.data.sources import (
+    AnySource,
+    OpcUaSource,
+    OwnSource,
+    PriceService,
+    Source,
+    Span,
+    WeatherService,
+)
 from hptwin.plant.data.units import conversion, rate_in, unknown_unit
 
 __all__ = ["LOG_QUANTITIES", "WEATHER", "Feed", "LogRef", "Signal", "Source", "data_faults"]
@@ -165,8 +173,17 @@ def data_faults(
     for place, user in users:
         if user.source not in sources:
             yield f'{place}.source: there is no source "{user.source}". {suggest(user.source, sources)}'
-        elif isinstance(user, LogRef) and not isinstance(sources[user.source], Layout):
+        elif isinstance(user, LogRef) and not isinstance(sources[user.source], OwnSource):
             yield f'{place}.source: "{user.source}" gives prices or weather, not a log. Name a SCADA source.'
+    present = {name for name, each in sources.items() if isinstance(each, OpcUaSource) and not each.history}
+    pasts = {place: {ref.source} for place, ref in logs.items()} | {
+        f"signals.{name}": {feed.source for feed in signal.feeds}
+        for name, signal in signals.items()
+        if roles.get(name) == "demand" or name == "spot_price"
+    }
+    for place, named in pasts.items():
+        if named <= present:
+            yield f'{place}.source: "{min(named)}" has only present values. Name a source with history.'
     for place, name, feed in feeds:
         if feed.source in sources:
             yield from (

@@ -32,6 +32,10 @@ Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 #: The areas that Energi Data Service has prices for, under its names.
 ENERGINET_AREAS = {"DK1": "DK1", "DK2": "DK2", "DE-LU": "DE", "NO2": "NO2", "SE3": "SE3", "SE4": "SE4"}
+#: A namespace by its number or its URI, and an identifier.
+NODE_ID = (
+    r"(?:ns=(?P<index>\d{1,4});|nsu=(?P<uri>[^;]+);)?(?P<id>i=\d{1,9}|s=.+|g=[0-9A-Fa-f-]{36}|b=[\w+/=]+)"
+)
 
 
 class Layout(Model):
@@ -206,6 +210,68 @@ class BlobSource(Layout, AzureIdentity):
     sas: Secret | None = None
 
 
+def _node_id(text: str) -> str:
+    if not re.fullmatch(NODE_ID, text):
+        raise ValueError(f'"{text}" is not a node id. Write it as "ns=2;s=Plant.Heat" or "ns=3;i=1001".')
+    return text
+
+
+class OpcUaSource(Remote):
+    kind: Literal["opcua"]
+    #: Such as `"opc.tcp://scada.example.org:4840"`.
+    url: Address
+    #: Short names for node ids, to use as columns. A column may also be a node id itself.
+    nodes: dict[str, Annotated[str, AfterValidator(_node_id)]] = {}
+    #: Set it to `false` for a server that has only present values.
+    history: bool = True
+    #: A value holds until the next. Set it to `false` for a server that stores a value at fixed times.
+    on_change: bool = True
+    #: A value holds no longer than this. By default `"6h"`, or `"1h"` with no history.
+    max_hold: Span | None = None
+    #: The policy that signs and encrypts. With `"none"`, anyone on the network can forge the values.
+    security: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss", "none"] = (
+        "Basic256Sha256"
+    )
+    #: The server's own certificate. hptwin talks to no server that has another.
+    server_certificate: FilePath | None = None
+    #: hptwin's certificate, which the server must trust.
+    certificate: FilePath | None = None
+    #: That certificate's private key.
+    key: FilePath | None = None
+    #: A [secret](data.md#secrets), if the key's file is encrypted.
+    key_password: Secret | None = None
+    #: An account on the server. Without it, hptwin is anonymous.
+    user: str | None = None
+    #: That account's password, as a [secret](data.md#secrets).
+    password: Secret | None = None
+    #: The longest span of one request for history, in whole days.
+    chunk: Span = timedelta(days=7)
+
+    @property
+    def layout(self) -> Layout:
+        hold = self.max_hold or timedelta(hours=6 if self.history else 1)
+        return Layout(on_change=self.on_change or not self.history, max_hold=hold)
+
+    @model_validator(mode="after")
+    def _secured(self) -> Self:
+        if isinstance(self.url, str) and not self.url.startswith("opc.tcp://"):
+            raise ValueError('url must start with "opc.tcp://".')
+        if (self.user is None) != (self.password is None):
+            raise ValueError("user and password go together. Give both.")
+        missing = [key for key in ("server_certificate", "certificate", "key") if getattr(self, key) is None]
+        if self.security != "none" and missing:
+            raise ValueError(
+                f"a signed and encrypted connection needs {' and '.join(missing)}. "
+                'For a server that offers no security, set security = "none".'
+            )
+        if self.security == "none" and (self.password or len(missing) < 3):
+            raise ValueError(
+                'security = "none" uses no certificate, and would send a password to whoever answers. '
+                "Remove them, or choose a policy."
+            )
+        return self
+
+
 class EntsoeSource(Web):
     kind: Literal["entsoe"]
     zone: Zone
@@ -261,7 +327,7 @@ class OpenMeteoSource(Web):
 
 PriceService = EntsoeSource | EnerginetSource
 WeatherService = DmiSource | OpenMeteoSource
-AnySource = (
-    FileSource | SqlSource | HttpSource | DataExplorerSource | BlobSource | PriceService | WeatherService
-)
+#: Those that can hold a plant's own measurements.
+OwnSource = FileSource | SqlSource | HttpSource | DataExplorerSource | BlobSource | OpcUaSource
+AnySource = OwnSource | PriceService | WeatherService
 Source = Annotated[AnySource, Field(discriminator="kind")]

@@ -23,6 +23,8 @@ class Need:
     columns: Sequence[str]
     timezone: str
     currency: str
+    #: The time of the run.
+    at: pd.Timestamp
 
 
 @dataclass(frozen=True)
