@@ -2,14 +2,16 @@
 
 import pkgutil
 import re
+import runpy
 import tomllib
 from pathlib import Path
 
 import pytest
 
 from hptwin.cli.app import COMMANDS
+from hptwin.plant.keys import keys_of, models_under
 from hptwin.plant.plant import Plant
-from hptwin.plant.tomlfile import _models_in, validate
+from hptwin.plant.tomlfile import validate
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
@@ -33,16 +35,19 @@ def test_every_command_is_in_the_readme_and_has_help(cli):
         assert f"`{command}`" in PAGES[ROOT / "README.md"] and cli(command, "--help").code == 0
 
 
-def test_every_plant_key_is_documented():
-    words, models, seen = set(re.findall(r"\w+", " ".join(PAGES.values()))), [Plant], set()
-    while models:
-        seen.add(model := models.pop())
-        models += [
-            m for field in model.model_fields.values() for m in _models_in(field.annotation) if m not in seen
-        ]
-    assert {
-        field.alias or key for model in seen for key, field in model.model_fields.items()
-    } - words == set()
+def test_every_plant_key_is_described_in_its_model_and_named_in_the_manual():
+    keys = [(model.__name__, key) for model in models_under(Plant) for key in keys_of(model)]
+    assert [f"{model}.{key.name}" for model, key in keys if not key.meaning] == [], (
+        "add a #: comment above it"
+    )
+    assert {key.name for _, key in keys} - set(re.findall(r"\w+", " ".join(PAGES.values()))) == set()
+
+
+def test_the_tables_of_keys_are_those_of_the_models():
+    renewed = runpy.run_path(str(ROOT / "docs" / "key_tables.py"))["renewed"]
+    stale = [path.name for path, text in PAGES.items() if renewed(text) != text]
+    assert stale == [], "run: python docs/key_tables.py"
+    assert "| `start_cost` ◆ | `0` | For each start. |" in renewed("<!-- keys: Unit -->\n<!-- /keys -->")
 
 
 @pytest.mark.parametrize("page", ["plant-file.md", "equipment.md"])

@@ -50,14 +50,19 @@ def direction_of(product: str) -> Direction:
 class Exchange(Model):
     """The day-ahead auction. Prices are in the market's currency."""
 
+    #: When the auction closes. The default is from Nord Pool's own pages.
     gate: TimeOfDay = time(12)
+    #: Volumes are multiples of this. The default is second-hand.
     lot_kw: Positive = 100.0
+    #: Prices are multiples of this. The default is second-hand.
     tick: Positive = 0.01
-    #: By default the auction's own on the day of delivery.
+    #: The auction's lowest price. By default −500, and −600 from 29 May 2026, which is second-hand.
     min_price: float | None = None
+    #: The auction's highest price.
     max_price: float = 4000.0
+    #: The most points in one curve. The default is second-hand.
     max_points: Annotated[int, Field(ge=2)] = 200
-    #: The lengths that an order may have. The plant's step is one of them.
+    #: The lengths that an order may have. The default is second-hand.
     periods: tuple[Duration, ...] = (15 * _MINUTE, 30 * _MINUTE, HOUR)
 
     def limits(self, day: date) -> tuple[float, float]:
@@ -77,36 +82,47 @@ class Exchange(Model):
 class ReserveMarket(Model):
     """The capacity auctions, which close together."""
 
+    #: When the capacity auctions close. The default is second-hand.
     gate: TimeOfDay = time(7, 30)
+    #: When their results come out. The default is **unconfirmed**.
     results: TimeOfDay = time(9)
+    #: The length of one offer. The default is second-hand.
     period: Duration = HOUR
+    #: Prices are multiples of this. The default is **unconfirmed**.
     tick: Positive = 0.01
 
 
 class Reserve(Model):
     #: The signal of its cleared price, per MW and hour in the market's currency.
     capacity_price: str
+    #: The least offer. The default is second-hand.
     min_kw: Positive = 1000.0
+    #: Offers are multiples of this. The default is **unconfirmed**.
     lot_kw: Positive = 100.0
-    #: The time to full power. By default 5 minutes for aFRR and 12.5 for mFRR.
+    #: The time to full power, which limits a unit with a ramp. The shortest applies to all products. By
+    #: default 5 minutes for aFRR and 12.5 for mFRR.
     response: Duration | None = None
-    #: The signal of what activated energy is paid. By default the imbalance price.
+    #: The signal of what activated energy is paid. By default `imbalance_price`.
     activation_price: str | None = None
-    #: An assumption: the share of what is held that is called while that price favours its direction.
+    #: **An assumption**: the share that is called while that price favours its direction.
     activated_share: Share = 0.25
 
 
 class PoolSettings(Model):
+    #: The names of the units in the pool.
     units: Annotated[tuple[str, ...], Field(min_length=1)]
+    #: What they may hold in all products together.
     power_kw: Positive
 
 
 class Bidding(Model):
+    #: `"curves"`, or `"fixed"`: the plan's volume at any price.
     day_ahead: Literal["curves", "fixed"] = "curves"
-    #: That of the market's day and gates.
+    #: Of the market's day and gates.
     timezone: Timezone = "Europe/Brussels"
-    #: How long before a gate a scheduled run starts.
+    #: From a scheduled or replayed run to its gate.
     margin: Duration = HOUR
+    #: The number of price scenarios. Offers use half as many.
     scenarios: Annotated[int, Field(ge=4, le=60)] = 24
     #: For how long all sold reserve must be able to run in full.
     full_activation: Duration = HOUR
@@ -116,9 +132,13 @@ class Bidding(Model):
     imbalance_fee_per_mwh: NonNegative = 0.0
     #: A file of what was awarded. For the days and markets in it, it replaces what the prices tell.
     awards: FilePath | None = None
+    #: The rules of the day-ahead auction.
     exchange: Exchange = Exchange()
+    #: The rules of the capacity auctions.
     reserve_market: ReserveMarket = ReserveMarket()
+    #: The products to offer: `afrr_up`, `afrr_down`, `mfrr_up` and `mfrr_down`.
     reserves: dict[Product, Reserve] = {}
+    #: A list of the groups of units that hold reserve.
     pools: tuple[PoolSettings, ...] = ()
 
     @property

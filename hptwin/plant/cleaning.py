@@ -40,7 +40,9 @@ def _day_alone(value: Any) -> Any:
 class Booking(Model):
     """When a cleaning starts: on a day, or at an instant."""
 
+    #: The local day. It starts at `start_time`.
     day: date | None = None
+    #: In place of `day`, the time at which it starts.
     at: Moment | None = None
     #: Replaces the unit's usual duration.
     duration: Duration | None = None
@@ -68,17 +70,23 @@ Bookings = Annotated[tuple[Annotated[Booking, BeforeValidator(_day_alone)], ...]
 class UnitCleaning(Model):
     """The `cleaning` or `condenser_cleaning` table of one unit."""
 
-    #: Chemicals and labour for one cleaning. The cost of the stop itself is worked out.
+    #: Chemicals and labour for one cleaning, without the stop. By default a guess of 1 EUR per kW of
+    #: `heat_kw`. No guess is made in a currency whose rate to the euro is unknown.
     cost: NonNegative | None = None
+    #: How long the unit is down. By default `"8h"`.
     duration: Duration | None = None
-    #: The fouling that a cleaning leaves. By default, what the past ones left.
+    #: The fouling that a cleaning leaves. By default the median that past ones left. Before one is seen: 0,
+    #: or the lowest value so far if the clean state is not known.
     leaves_k_per_kw: Annotated[NonNegative, Field(le=1)] | None = None
-    #: Cleanings that have been made, where the log may not show them.
+    #: Past cleanings that the log may not show, written as in `confirmed`.
     done: Bookings = ()
-    #: Cleanings that are booked. Each is an outage in the schedule.
+    #: Booked cleanings: `"2026-03-10"` (at `start_time`), `"2026-03-10T06:00"`, or `{ day = 2026-03-10,
+    #: duration = "12h" }` (or `at` for `day`).
     confirmed: Bookings = ()
-    #: The two rules of thumb that the plan is compared with. By default they follow the unit's past.
+    #: The fixed interval to compare with. By default the median past interval, or 90 days.
     interval: Duration | None = None
+    #: The day's median pressure in that exchanger to compare with. By default where past cleanings were made,
+    #: or 5 K from clean.
     threshold_bar: Positive | None = None
 
     @model_validator(mode="after")
@@ -95,7 +103,9 @@ class UnitCleaning(Model):
 class Blocked(Model):
     """Local days, both included, on which no unit may be cleaned."""
 
+    #: The first local day.
     start: date
+    #: The last local day.
     end: date
 
     @model_validator(mode="after")
@@ -108,21 +118,27 @@ class Blocked(Model):
 class CleaningRules(Model):
     """The plant's [cleaning] table."""
 
+    #: How far ahead cleanings are planned: 30 to 366 days.
     horizon: Duration = timedelta(days=180)
-    #: The most heat pumps that may be down on one day, other outages included.
+    #: Heat pumps and modelled chillers that may be down on one day, other outages included.
     max_down: Annotated[int, Field(ge=1)] = 1
-    #: The days on which a cleaning may start.
+    #: When a cleaning may start: `"all"`, `"weekdays"`, `"weekends"` or a list such as `["tue", "thu"]`.
     days: Annotated[
         tuple[Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"], ...], BeforeValidator(_days)
     ] = WEEKDAYS  # type: ignore[assignment]
+    #: Whether it may start on a public holiday.
     on_holidays: bool = True
+    #: Periods with no cleaning: a list of `{ start, end }` in local days, both included.
     blocked: tuple[Blocked, ...] = ()
+    #: The local time at which a cleaning starts.
     start_time: TimeOfDay = time(8)
     #: The least time from the advice to the cleaning.
     notice: Duration = timedelta(0)
-    #: The spot price expected over the coming months. By default it follows the spot_price signal.
+    #: The mean spot price that you expect, such as a forward price. By default from the `spot_price` signal,
+    #: or 100 EUR.
     spot_per_mwh: float | None = None
-    #: The cost of heat or cooling that the plant's own units cannot make.
+    #: The cost of heat or cooling that the plant's own units cannot make. By default that of an electric
+    #: boiler.
     backup_per_mwh: NonNegative | None = None
 
     @model_validator(mode="after")

@@ -35,15 +35,16 @@ class Driver(Model):
 
 
 class ForecastSettings(Model):
+    #: `"auto"`, `"cm"`, `"lm"`, `"arx"` or `"yesterday"`.
     method: Method = "auto"
-    #: The history that cm, lm and arx are fitted to. Aguilera et al. 2024 use two days.
+    #: The history that `cm`, `lm` and `arx` are fitted to.
     window: Duration = timedelta(days=2)
-    #: In hours. By default it is the first peak of the autocorrelation.
+    #: In hours, at most half the window. By default the first peak of the autocorrelation.
     arx_order: Annotated[int, Field(ge=1, le=168)] | None = None
 
-    #: By signal.
+    #: Signals that help to forecast the price, each with its `published_at` or `published_after`.
     price_drivers: dict[str, Driver] = {}
-    #: Adds a ready set of Open-Meteo points to the sources, the signals and `price_drivers`.
+    #: `"DK1"`, `"DK2"` or `"DE-LU"`: adds a ready set of Open-Meteo points as `price_drivers`.
     weather_points: PointSet | None = None
 
     def declare(self, site: Site) -> None:

@@ -22,8 +22,11 @@ def currency_code(name: str) -> str:
 class Quotas(Model):
     """In each local day, week from Monday, and month. A part of a period gets its share."""
 
+    #: A quota for each local day.
     max_mwh_per_day: NonNegative | None = None
+    #: A quota for each week, from Monday.
     max_mwh_per_week: NonNegative | None = None
+    #: A quota for each month.
     max_mwh_per_month: NonNegative | None = None
 
     def quotas(self, site: Site) -> tuple[Allowance, ...]:
@@ -38,14 +41,23 @@ class Quotas(Model):
 class Fuel(Quotas):
     """It has one price. One per tonne or m³ needs the heating value that efficiencies refer to."""
 
+    #: The fuel's price. Give this, or one of the next three.
     price_per_mwh: Price | None = None
+    #: Its price per GJ.
     price_per_gj: Price | None = None
+    #: Its price per tonne, with `gj_per_tonne` or `mwh_per_tonne`.
     price_per_tonne: Price | None = None
+    #: Its price per m³, with `kwh_per_m3` or `gj_per_m3`.
     price_per_m3: Price | None = None
+    #: The heating value that efficiencies refer to.
     gj_per_tonne: Positive | None = None
+    #: The heating value, in MWh per tonne.
     mwh_per_tonne: Positive | None = None
+    #: The heating value, in GJ per m³.
     gj_per_m3: Positive | None = None
+    #: The heating value, in kWh per m³.
     kwh_per_m3: Positive | None = None
+    #: The CO₂ of each MWh burnt.
     co2_kg_per_mwh: NonNegative = 0.0
 
     def _prices(self) -> dict[str, list[float]]:
@@ -95,26 +107,31 @@ class Fuel(Quotas):
 class Market(Model):
     """The day-ahead market. Every other amount in the plant file is in the plant's own currency."""
 
+    #: Of the spot prices.
     currency: str = "EUR"
-    #: The plant's currency for one unit of the market's.
+    #: The plant's currency for one of the market's. Required if they differ.
     exchange_rate: Positive | None = None
     #: Taken off the spot price of power sold.
     export_fee_per_mwh: Amount = 0.0
-    #: Paid on the CO2 of fuels burnt.
+    #: Paid on the CO₂ of fuels burnt.
     co2_price_per_t: Amount = 0.0
-    #: The CO2 of power bought, for reports only.
+    #: The CO₂ of power bought, for reports only.
     co2_kg_per_mwh: NonNegative | None = None
 
 
 class Grid(Model):
+    #: The limit on a step's mean import.
     import_kw: Amount | None = None
+    #: The limit on a step's mean export.
     export_kw: Amount | None = None
-    #: What the rest of the site takes through the same meter. A signal is forecast as a demand is.
+    #: What the rest of the site takes through the same meter. Its cost is part of the plan's and the
+    #: baseline's.
     other_load_kw: Amount = 0.0
-    #: Paid on each kW by which a step's mean import passes the peak already paid for.
+    #: Paid on import above the peak already paid for. Of a signal, the first step's value counts.
     peak_charge_per_kw: Amount = 0.0
+    #: The peak already paid for. Of a signal, the first step's value counts.
     paid_peak_kw: Amount = 0.0
-    #: When the peak that plans have added is forgotten, in local time.
+    #: `"month"` or `"year"`: when a new peak is forgotten.
     peak_period: Literal["month", "year"] = "month"
 
     def periods(self, times: pd.DatetimeIndex, timezone: str) -> np.ndarray:
@@ -147,9 +164,13 @@ class Grid(Model):
 class HeatSales(Model):
     """Heat sold at a price, in any amount within a band, beside or in place of a fixed demand."""
 
+    #: Where the heat is taken. By default `"main"`.
     area: str | None = None
+    #: What is paid for heat sold beside, or in place of, a fixed demand.
     price_per_mwh: Price
+    #: Must be delivered. What is not counts as a shortfall.
     min_kw: Amount = 0.0
+    #: The most that can be sold.
     max_kw: Size
 
     @model_validator(mode="after")

@@ -12,9 +12,11 @@ Event = Literal["failure", "shortfall"]
 class Operations(Model):
     """How the nightly service behaves."""
 
-    #: Told of each event in `notify_on`, by a POST of JSON.
+    #: A URL that is told of each event in `notify_on`, or a [secret](data.md#secrets) that holds one.
     webhook: WebAddress | None = None
+    #: Such as `{ Authorization = { env = "TOKEN", prefix = "Bearer " } }`.
     webhook_headers: Fields = {}
+    #: The events to send.
     notify_on: tuple[Event, ...] = ("failure", "shortfall")
-    #: The span, back from now, in which `hptwin serve` plans missed nights. "0h" plans none.
+    #: How far back missed nights are planned. `"0h"` plans none.
     catch_up: Duration = timedelta(days=7)

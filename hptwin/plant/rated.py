@@ -15,12 +15,18 @@ def _mean_kelvin(first_c: float, second_c: float) -> float:
 
 
 class RatedPoint(Model):
+    #: The source's temperature into the evaporator.
     source_in_c: Celsius
+    #: The source's temperature out of it.
     source_out_c: Celsius
+    #: The return's temperature into the condenser.
     sink_in_c: Celsius
+    #: The supply's temperature out of it.
     sink_out_c: Celsius
+    #: The clean unit's COP at full load.
     cop: Annotated[float, Field(gt=1, le=15)]
-    #: Of the clean unit. Without an acceptance test, fouling is measured from this.
+    #: Of the clean unit. Without an acceptance test, fouling is measured from this. By default 2 K below
+    #: `source_out_c`.
     evaporation_c: Celsius | None = None
 
     @model_validator(mode="after")

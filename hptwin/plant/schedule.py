@@ -12,20 +12,28 @@ AIMED_GAP = 1e-4
 
 
 class ScheduleSettings(Model):
+    #: The plan's length: whole steps, up to 14 days.
     horizon: Duration = timedelta(hours=72)
+    #: The length of one step. It divides a day.
     step: Duration = HOUR
+    #: Local time of the nightly run.
     run_at: TimeOfDay = time(23)
+    #: Pieces that a twin's COP map is cut into.
     cop_pieces: Annotated[int, Field(ge=1, le=200)] = 35
-    #: Who does branch and bound: "cbc", "highs", or any solver that PuLP knows, such as "scip" or "gurobi".
+    #: Who does branch and bound: `"cbc"`, `"highs"`, or [any that PuLP knows](scheduling.md#other-solvers).
     solver: Annotated[Literal["cbc", "highs"] | str, AfterValidator(str.lower)] = "cbc"
-    #: Search until the plan is proven this close to the best, as a share of its gross cost.
+    #: Search until this [gap](scheduling.md#gap-and-status) is proven or the time is up. Unset, the search
+    #: aims at 0.0001 with a bounded effort.
     gap: Annotated[float, Field(ge=0, lt=1)] | None = None
-    #: Without `gap`, the search aims at 0.01 % with a bounded effort, and warns only if it misses this.
+    #: With `gap` unset, a plan proven this close counts as `optimal`.
     good_enough_gap: Annotated[float, Field(ge=0, lt=1)] = 0.005
+    #: After this, the best plan so far is kept. The first plan is always completed.
     time_limit: Duration = timedelta(seconds=60)
-    #: The penalty on unmet demand. By default it is far above the dearest way to meet it.
+    #: The penalty on unmet demand. A unit that is dearer than this is not run. By default it is
+    #: [derived](scheduling.md#shortfalls-and-targets).
     shortfall_per_mwh: Positive | None = None
-    #: The rule that savings are measured against.
+    #: [The rule that savings are measured against](nightly.md#the-baseline): `"merit-order"` or
+    #: `"heat-pumps-first"`.
     baseline: Literal["merit-order", "heat-pumps-first"] = "merit-order"
 
     @property

@@ -42,47 +42,77 @@ def _plant_name(name: str) -> str:
 class Area(Model):
     """A part of the network with a balance of its own."""
 
-    #: The signal of its demand.
+    #: The signal of its demand. Each area is forecast apart.
     demand: str | None = None
+    #: `"hot"` or `"cold"`.
     side: Side = "hot"
 
 
 class Tables(Model):
+    #: The version of this format.
     format: Literal[1] = 1
+    #: Runs and calibrations are stored under it. `init` takes the folder's name.
     name: Annotated[str, AfterValidator(_plant_name)]
+    #: For tariffs, calendars and reports, such as `"Europe/Copenhagen"`.
     timezone: Timezone
+    #: Of every amount in the file. The night it changes, the last plan's cost is not settled.
     currency: str = "EUR"
-    #: For public holidays: "DK", "DE-BY", or "none". By default it follows the time zone.
+    #: For public holidays: `"DK"`, `"DE-BY"` or `"none"`. By default it follows `timezone`.
     country: str | None = None
-    #: For the sun's path. By default, those of a weather source.
+    #: Degrees north, for the sun's path. By default a weather source's.
     latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
+    #: Degrees east, in the same way.
     longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
-    #: Marks every result as coming from simulated data.
+    #: Labels every result as simulated. A real run never goes on from a simulated one.
     simulated: bool = False
+    #: The plan's length and step, and the solver. See [scheduling](scheduling.md#schedule).
     schedule: ScheduleSettings = ScheduleSettings()
+    #: How demand and prices are forecast. See [forecasting](forecasting.md#settings).
     forecast: ForecastSettings = ForecastSettings()
+    #: The places that data comes from, by name. See [data](data.md#sources).
     sources: dict[str, Source] = {}
+    #: The series that the plan needs, by name. See [data](data.md#signals).
     signals: dict[str, Signal] = {}
+    #: Parts of the network with a balance of their own. See [equipment](equipment.md#areas-and-pipes).
     areas: dict[str, Area] = {}
     # A table of `Equipment` needs no more than its line here. Their order is that of a schedule's columns.
+    #: Heat pumps, by name. See [equipment](equipment.md#heat_pumpsname) and [the twin](twin.md).
     heat_pumps: dict[str, HeatPump] = {}
+    #: Boilers on a fuel or on electricity. See [equipment](equipment.md#boilersname-and-chpsname).
     boilers: dict[str, Boiler] = {}
+    #: Combined heat and power units. See [equipment](equipment.md#boilersname-and-chpsname).
     chps: dict[str, Chp] = {}
+    #: Compression and absorption chillers. See [equipment](equipment.md#cooling).
     chillers: dict[str, Chiller] = {}
+    #: Towers that serve the cold side. See [equipment](equipment.md#cooling).
     cooling_towers: dict[str, CoolingTower] = {}
+    #: Coolers that dump heat. See [equipment](equipment.md#cooling).
     coolers: dict[str, Cooler] = {}
+    #: Pipes between areas. See [equipment](equipment.md#areas-and-pipes).
     pipes: dict[str, Pipe] = {}
+    #: Waste heat and bought heat. See [equipment](equipment.md#supplies).
     supplies: dict[str, Supply] = {}
+    #: Solar collectors. See [equipment](equipment.md#supplies).
     solar_fields: dict[str, SolarField] = {}
+    #: The site's own PV or wind. See [equipment](equipment.md#supplies).
     generators: dict[str, Generator] = {}
+    #: Tanks and pits. See [equipment](equipment.md#storesname).
     stores: dict[str, Store] = {}
+    #: Fuels and their prices, by name. See [equipment](equipment.md#fuels).
     fuels: dict[str, Fuel] = {}
+    #: A list of charges on power bought. See [equipment](equipment.md#power-and-heat-sales).
     tariffs: tuple[Tariff, ...] = ()
+    #: The spot market's currency, fees and CO₂. See [equipment](equipment.md#power-and-heat-sales).
     market: Market = Market()
+    #: Makes bids for the day-ahead and reserve markets. See [bidding](bidding.md#keys).
     bidding: Bidding | None = None
+    #: The power connection's limits and peak charge. See [equipment](equipment.md#power-and-heat-sales).
     grid: Grid = Grid()
+    #: Heat that is sold at a price. See [equipment](equipment.md#power-and-heat-sales).
     heat_sales: HeatSales | None = None
+    #: When units may be cleaned. See [cleaning](cleaning.md#keys).
     cleaning: CleaningRules = CleaningRules()
+    #: How the nightly service behaves. See [operations](operations.md).
     operations: Operations = Operations()
 
     @model_validator(mode="before")

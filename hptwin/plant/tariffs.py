@@ -29,14 +29,20 @@ def _minutes(hours: str) -> list[tuple[int, int]]:
 class Tariff(Model):
     """A charge on power bought. Tariffs that apply at the same time add up. Times are local."""
 
+    #: A name of your own for it.
     name: str = ""
+    #: Added to power bought. Tariffs that overlap add up.
     per_mwh: Price
+    #: Such as `[10, 11, 12]`. By default all.
     months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = ()
-    #: Public holidays count as weekend.
+    #: `"all"`, `"weekdays"` or `"weekends"`. Public holidays count as weekend.
     days: Literal["all", "weekdays", "weekends"] = "all"
+    #: Local time: `"06:00-21:00"`, or `"00:00-06:00, 21:00-24:00"`. A band that starts inside a step counts
+    #: in part. By default all.
     hours: str | None = None
-    #: The first and the last day on which it applies.
+    #: The first local day on which it applies.
     valid_from: date | None = None
+    #: The last local day on which it applies.
     valid_to: date | None = None
 
     @field_validator("hours")

@@ -192,11 +192,11 @@ def _place(loc: Sequence[str | int], data: Any, *, missing: bool) -> tuple[list[
     return path, "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in path).lstrip(".")
 
 
-def _models_in(annotation: Any) -> list[type[BaseModel]]:
+def models_in(annotation: Any) -> list[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return [annotation]
     arguments = get_args(annotation)[:1] if get_origin(annotation) is Annotated else get_args(annotation)
-    return [model for argument in arguments for model in _models_in(argument)]
+    return [model for argument in arguments for model in models_in(argument)]
 
 
 def _keys_at(loc: Sequence[str | int], model: type[BaseModel]) -> list[str]:
@@ -206,7 +206,7 @@ def _keys_at(loc: Sequence[str | int], model: type[BaseModel]) -> list[str]:
         if named:
             named = False  # the user's own name for a unit or a source
         elif fields:
-            models = [found for field in fields for found in _models_in(field.annotation)]
+            models = [found for field in fields for found in models_in(field.annotation)]
             named = get_origin(fields[0].annotation) is dict
         else:
             tagged = [m for m in models if "kind" in m.model_fields]

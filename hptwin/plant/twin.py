@@ -26,14 +26,18 @@ Cop = Annotated[float, Field(ge=1, le=30)]
 
 
 class CopPoint(Model):
+    #: The source's temperature.
     source_c: Celsius
+    #: The COP at that temperature.
     cop: Cop
     #: The capacity at this temperature, if it is not the unit's `heat_kw`.
     heat_kw: NonNegative | None = None
 
 
 class CurvePoint(Model):
+    #: The air's temperature.
     air_c: Celsius
+    #: The supply temperature in that weather.
     sink_out_c: Celsius
 
 
@@ -44,28 +48,46 @@ class Modelled(Model):
     OUTPUT: ClassVar[str]
     #: Its table in the plant file, for messages.
     TABLE: ClassVar[str]
+    #: The bottom of the map, as a share of capacity. A heat pump has
+    #: [its own default](equipment.md#heat_pumpsname).
     min_load: Share = 0.0
+    #: The clean unit at full load: `{ source_in_c, source_out_c, sink_in_c, sink_out_c, cop }`.
     rated: RatedPoint | None = None
+    #: [A maker's table](twin.md#from-a-datasheet), in place of the built-in twin.
     datasheet: Datasheet | None = None
+    #: [Your own FMU](twin.md#your-own-fmu), in place of the built-in twin.
     fmu: Fmu | None = None
+    #: `ammonia`, `R1234ze(E)`, `R1234yf`, `R1233zd(E)`, `R134a`, `R513A`, `R32`, `R410A`, `R290`, `R600a` or
+    #: `CO2`, in any usual spelling. Any other needs a log, a datasheet or an FMU.
     refrigerant: str = "ammonia"
-    #: By default 2 for ammonia, and else 1.
+    #: Of compression. By default 2 for ammonia, and else 1. CO₂ has one.
     stages: Literal[1, 2] | None = None
-    #: The signals that the source's inlet, and the sink's inlet and outlet, follow.
+    #: The signal that the source's inlet follows.
     source_temperature: str | None = None
+    #: The signal of the return. By default it is [forecast from the log](twin.md#temperatures).
     sink_in_temperature: str | None = None
+    #: The signal of the supply. By default it is forecast from the log.
     sink_out_temperature: str | None = None
+    #: In place of `sink_out_temperature`: `[{ air_c = -10, sink_out_c = 85 }, { air_c = 15, sink_out_c = 68
+    #: }]`, on the signal `air_temperature`. Its ends hold.
     heating_curve: tuple[CurvePoint, ...] = ()
-    #: Whether the evaporator frosts. By default, if `source_temperature` is the air's.
+    #: Whether the evaporator [frosts](twin.md#frost). By default it does if `source_temperature =
+    #: "air_temperature"`.
     air_source: bool | None = None
+    #: The unit's [log](data.md#logs) of operation.
     log: LogRef | None = None
+    #: A log of the clean unit, held at several loads.
     acceptance_test: LogRef | None = None
-    #: These fix a fouling resistance in place of calibrating it.
+    #: Replaces the evaporator's calibrated fouling in the map.
     fouling_k_per_kw: NonNegative | None = None
+    #: Replaces the condenser's calibrated fouling in the map.
     condenser_fouling_k_per_kw: NonNegative | None = None
-    #: How much faster the compressors can run than at the clean rated point.
+    #: How much faster the compressors can run than at the clean rated point. See
+    #: [capacity](twin.md#capacity).
     speed_reserve: Annotated[float, Field(ge=0, le=3)] | None = None
+    #: [Cleaning](cleaning.md#keys) of the evaporator.
     cleaning: UnitCleaning = UnitCleaning()
+    #: Cleaning of the condenser.
     condenser_cleaning: UnitCleaning = UnitCleaning()
 
     @property
@@ -200,7 +222,9 @@ class Cooling(Modelled):
     """A chiller's performance. Each COP is cooling over power."""
 
     OUTPUT, TABLE = "cool_kw", "chillers"
+    #: Its cooling at full load.
     cool_kw: Size
+    #: Cooling over the power, or the heat, that drives it.
     cop: Annotated[float, Field(gt=0, le=30)]
 
     @property
@@ -241,8 +265,11 @@ class Performance(Modelled):
     """A heat pump's performance."""
 
     OUTPUT, TABLE = "heat_kw", "heat_pumps"
+    #: Capacity. With `rated`, the heat at that point and the top of the map. Only a unit with a plain `cop`
+    #: may name a signal here; any other takes `max_kw`.
     heat_kw: Positive | None = None
-    #: The planner's own figure, the same at every load: a number, or points against `source_temperature`.
+    #: A number, or a list of `{ source_c, cop }` against the signal `source_temperature`, linear between
+    #: points and held beyond them. A point may have its own `heat_kw`.
     cop: (
         Annotated[
             Annotated[Cop, Tag("one")] | Annotated[tuple[CopPoint, ...], Field(min_length=1), Tag("list")],
@@ -250,6 +277,8 @@ class Performance(Modelled):
         ]
         | None
     ) = None
+    #: A file with [its COP at each load](plant-file.md#a-given-cop-curve). Give at most one of `cop`,
+    #: `cop_table`, `datasheet` and `fmu`.
     cop_table: FilePath | None = None
 
     @property

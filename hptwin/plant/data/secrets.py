@@ -19,8 +19,11 @@ _HARMLESS = r"^(authentication|authority|(page|next|continuation)_?token)$"
 class Secret(Model):
     """An environment variable or a Prefect secret block. `prefix` goes before it, as "Bearer " does."""
 
+    #: The name of the environment variable that holds the secret.
     env: str | None = None
+    #: The name of the Prefect Secret block that holds it.
     block: str | None = None
+    #: A word to put before it, such as `"Bearer "`.
     prefix: str = ""
 
     @model_validator(mode="before")

@@ -55,19 +55,27 @@ USUAL_LOG = tuple(name for name in list(LOG_QUANTITIES)[:11] if name != "heat_kw
 class Feed(Model):
     """One way to get a signal: a column, heat from a water flow, or a store's level from its sensors."""
 
+    #: A source's name, or a list of them.
     source: str
+    #: A column or tag. Case, spaces and a closing "(unit)" do not matter. By default the only column.
     column: str | None = None
+    #: The column's [unit](data.md#units), such as `"MW"`. By default the one that the source states.
     unit: str | None = None
-    #: The column is the running total of an energy meter.
+    #: The column is an energy meter's running total. Readings 4 h or more apart give a mean, with a warning.
     cumulative: bool = False
+    #: In place of `column`, the column of a water flow to work a demand out from.
     flow: str | None = None
+    #: The column of that flow's supply temperature.
     supply_temperature: str | None = None
+    #: The column of that flow's return temperature.
     return_temperature: str | None = None
+    #: The unit of `flow`.
     flow_unit: str | None = None
-    #: Temperature sensors in a store, from the bottom up.
+    #: In place of `column`, a store's temperature columns from the bottom up.
     sensors: tuple[str, ...] = ()
-    #: Their heights, as shares of the water's depth. By default they are evenly spread.
+    #: The sensors' heights, as shares of the store's depth. By default they are evenly spread.
     heights: tuple[Share, ...] = ()
+    #: The unit of those temperatures.
     temperature_unit: str | None = None
 
     @model_validator(mode="after")
@@ -94,18 +102,23 @@ class Feed(Model):
 class Signal(Feed):
     """A series that the plan needs. Limits are in hptwin's units; those left unset follow its kind."""
 
-    #: Tried in order, for the steps that are still missing.
+    #: A list of further ways to get it, each a table with `source` and its own keys.
     fallback: tuple[Feed, ...] = ()
+    #: Lower values are left out. In hptwin's units. The default follows the
+    #: [checks](data.md#checks-on-values).
     min: float | None = None
+    #: Higher values are left out, in the same way.
     max: float | None = None
-    #: A lone value further than this from its neighbours is left out. 0 keeps them all.
+    #: A lone value further than this from its neighbours is left out. 0 keeps all.
     spike: NonNegative | None = None
     #: A value that has not changed for this long is left out.
     stuck_after: Span | None = None
-    #: The longest gap that is filled.
+    #: The longest gap that is interpolated and marked as filled. By default `"2h"`; for weather and
+    #: temperatures `"6h"`; for prices `"0h"`.
     max_gap: Duration | None = None
+    #: Older data is too old. By default `"48h"`; for a level `"3h"`. A demand over 3 h old gets a warning.
     max_age: Span | None = None
-    #: The least share of the last week that must have values.
+    #: A demand or price with less of the last week is too thin.
     min_coverage: Share = 0.5
 
     @property
@@ -134,10 +147,13 @@ class Signal(Feed):
 class LogRef(Model):
     """A unit's log: the columns named `prefix` + a standard name, or as `columns` says."""
 
+    #: A source's name.
     source: str
+    #: What stands before each standard name in the source's columns.
     prefix: str = ""
+    #: The source's own column for a standard name.
     columns: dict[str, str] = {}
-    #: By standard name, or by quantity: flow, temperature, power or pressure.
+    #: Units by standard name, or by `flow`, `temperature`, `power` or `pressure`.
     units: dict[str, str] = {}
 
     @model_validator(mode="after")

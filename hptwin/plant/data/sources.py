@@ -41,28 +41,47 @@ NODE_ID = (
 class Layout(Model):
     """How a table is written. hptwin works out what is left unset, or asks for it."""
 
+    #: Such as `"cp1250"`. By default it is found.
     encoding: str | None = None
+    #: What stands between cells. By default it is found.
     separator: Annotated[str, Field(pattern=r"^[\t !#-/:-@|~^]$")] | None = None
+    #: The decimal mark, `"."` or `","`. By default it is found.
     decimal: Literal[".", ","] | None = None
+    #: The sheet of a workbook. By default it is found.
     sheet: str | None = None
+    #: The line that has the column names. By default it is found.
     header_row: Annotated[int, Field(ge=1)] | None = None
-    #: In JSON, the dotted path to the list of rows.
+    #: In JSON, the dotted path to the rows. By default it is found.
     records: str | None = None
+    #: The column of times. Unix times and Excel's day numbers are read too. By default it is found.
     time_column: str | None = None
-    #: For stamps that have no offset.
+    #: For stamps with no offset. A zone that the file or its publisher fixes comes first. By default the
+    #: plant's; for `hptwin read`, UTC with a warning.
     timezone: Timezone | None = None
+    #: `"dmy"`, `"mdy"` or `"ymd"`. By default it is found.
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    #: Whether a stamp is its interval's `"start"` or `"end"`. By default the start, but the end under a name
+    #: such as "Interval end" and in DMI's `past1h` exports.
     stamp: Literal["start", "end"] | None = None
-    #: How long each row lasts, where the spacing of the stamps does not show it.
+    #: How long a row or a numbered period lasts. By default the spacing. In a signal, rows further apart than
+    #: an hour, or the plan's step, otherwise have gaps between them.
     interval: Span | None = None
+    #: A value holds until the next.
     on_change: bool = False
+    #: With `on_change`, a value holds no longer than this.
     max_hold: Span = timedelta(hours=6)
-    #: Several, where it takes more than one column to name a series.
+    #: In a long table, which has a row for each tag and time, the column of tags. With `["meter",
+    #: "quantity"]`, a series is named `7.energy`. By default it is found.
     tag_column: str | tuple[str, ...] | None = None
+    #: In a long table, the column of values. By default it is found.
     value_column: str | None = None
+    #: The column of quality flags. By default it is found. A column `x_quality` flags `x`.
     quality_column: str | None = None
+    #: The flags that mean good. By default `Good`, `OK`, `true`, `{ok}` or 192, or 1 under `Validity`.
     good_quality: Words = ()
+    #: Numbers that mean no value.
     missing_values: tuple[float, ...] = ()
+    #: For rows that disagree at one time: `"missing"`, `"first"`, `"last"` or `"mean"`.
     duplicates: Literal["missing", "first", "last", "mean"] = "missing"
     #: The bidding zone to take from a price table that holds several.
     zone: str | None = None
@@ -91,34 +110,47 @@ class Layout(Model):
 class Remote(Model):
     #: For one try, from connecting to the last byte.
     timeout: Span = timedelta(seconds=60)
+    #: After a time-out, a dropped connection or TLS handshake, 404, 408, 425, 429, 5xx, an HTML page or a
+    #: cut-off answer.
     retries: Annotated[int, Field(ge=0, le=10)] = 3
-    #: The wait before the second try. It doubles each time, unless the service says how long to wait.
+    #: The wait before the second try. It doubles with each try, and `Retry-After` takes its place. Each wait
+    #: is shown on stderr.
     retry_wait: Duration = timedelta(seconds=2)
     #: A service that asks for a longer wait than this counts as down.
     max_wait: Duration = timedelta(minutes=6)
 
 
 class Web(Remote):
-    #: A PEM file with the authority that signed the server's certificate, if it is the plant's own.
+    #: For HTTPS, a PEM file with the plant's own certificate authority.
     ca_file: FilePath | None = None
 
 
 class FileSource(Layout):
+    #: `"file"`: exports on a disk.
     kind: Literal["file"]
-    #: A file, a folder, or a pattern such as "exports/*.csv".
+    #: A file, a folder with its subfolders, or a pattern such as `"exports/*.csv"`.
     path: FilePath
-    #: Keep what was read, for a file that each export overwrites.
+    #: What is read goes into the archive, which suits a file that each export overwrites.
     keep: bool = False
 
 
 class SqlSource(Layout, Remote):
+    #: `"sql"`: a database.
     kind: Literal["sql"]
+    #: A SQLAlchemy URL. SQLite works as it is, PostgreSQL needs `hptwin[postgres]`, and others need their
+    #: driver.
     url: Address
+    #: The account's password, as a [secret](data.md#secrets).
     password: Secret | None = None
+    #: A table or view, with `time_column`. Only the wanted columns, or with `tag_column` the wanted tags, are
+    #: selected.
     table: str | None = None
+    #: Or a SELECT with `:start` and `:end`, and perhaps `:tags`, the wanted names. All are bound parameters.
+    #: Comments, casts such as `:start::timestamptz`, `;WITH` and `SET NOCOUNT ON` are allowed.
     query: str | None = None
-    #: The type that :start and :end are bound as.
+    #: How times are bound: `"datetime"`, `"text"`, `"epoch_s"` or `"epoch_ms"`.
     time_type: Literal["datetime", "text", "epoch_s", "epoch_ms"] = "datetime"
+    #: The longest span of one query, in whole days.
     chunk: Span = timedelta(days=31)
 
     @field_validator("url")
@@ -144,22 +176,32 @@ class SqlSource(Layout, Remote):
 
 
 class HttpSource(Layout, Web):
+    #: `"http"`: a web API.
     kind: Literal["http"]
-    #: This and `params` may hold {start}, {end} and {tag}.
+    #: It may hold `{start}`, `{end}` and `{tag}`. With `{tag}`, each column is a request of its own.
     url: WebAddress
+    #: The query's parameters, which may hold the same three.
     params: Fields = {}
+    #: Such as `{ Authorization = { env = "TOKEN", prefix = "Bearer " } }`.
     headers: Fields = {}
+    #: For basic authentication.
     user: str | None = None
+    #: That user's password, as a [secret](data.md#secrets).
     password: Secret | None = None
-    #: How {start} and {end} are written: "iso", "epoch_s", "epoch_ms" or a strftime pattern.
+    #: For `{start}` and `{end}`: `"iso"`, `"epoch_s"`, `"epoch_ms"`, or a strftime pattern for local time.
     time_format: Annotated[str, Field(pattern=r"^(iso|epoch_s|epoch_ms|.*%.*)$")] = "iso"
-    #: The dotted path to the next page's URL, or to its cursor if `cursor_param` is set.
+    #: The path in the JSON to the next page's URL, or to its cursor. By default the `Link` header is
+    #: followed.
     next_page: str | None = None
+    #: The parameter to send that cursor in.
     cursor_param: str | None = None
+    #: Or the parameter that counts pages from 1.
     page_param: str | None = None
+    #: Or the parameter that counts rows from 0.
     offset_param: str | None = None
-    #: The most rows that the server puts in one answer. A full answer is asked for again in two halves.
+    #: The server's cap on rows. A full answer is asked for again in halves.
     max_rows: Annotated[int, Field(ge=2)] | None = None
+    #: The longest span of one request, in whole days.
     chunk: Span = timedelta(days=31)
 
     @model_validator(mode="after")
@@ -176,10 +218,15 @@ class HttpSource(Layout, Web):
 class AzureIdentity(Web):
     """A ready access token, or an app registration that hptwin gets one for."""
 
+    #: A ready access token, as a [secret](data.md#secrets).
     token: Secret | None = None
+    #: In place of `token`, the tenant of an app registration.
     tenant_id: str | None = None
+    #: That registration's id.
     client_id: str | None = None
+    #: Its secret.
     client_secret: Secret | None = None
+    #: Where it logs in.
     login_url: WebAddress = "https://login.microsoftonline.com"
 
     @model_validator(mode="after")
@@ -190,10 +237,16 @@ class AzureIdentity(Web):
 
 
 class DataExplorerSource(Layout, AzureIdentity):
+    #: `"azure_data_explorer"`.
     kind: Literal["azure_data_explorer"]
+    #: The cluster's address.
     url: WebAddress
+    #: The database to query.
     database: str
+    #: A query with `_start` and `_end`, which are sent as parameters. One that fails after its status 200
+    #: counts as failed.
     query: str
+    #: The longest span of one query, in whole days.
     chunk: Span = timedelta(days=7)
 
     @model_validator(mode="after")
@@ -204,9 +257,12 @@ class DataExplorerSource(Layout, AzureIdentity):
 
 
 class BlobSource(Layout, AzureIdentity):
+    #: `"azure_blob"`.
     kind: Literal["azure_blob"]
-    #: One blob. Ending in "/", every blob under that container and prefix.
+    #: One blob, or a whole SAS URL as a secret. Ending in `/`, every data file under it that was written
+    #: since the day before the days that are needed.
     url: WebAddress
+    #: A shared access signature, as a [secret](data.md#secrets).
     sas: Secret | None = None
 
 
@@ -217,6 +273,7 @@ def _node_id(text: str) -> str:
 
 
 class OpcUaSource(Remote):
+    #: `"opcua"`: a control system's [OPC UA](opcua.md) server.
     kind: Literal["opcua"]
     #: Such as `"opc.tcp://scada.example.org:4840"`.
     url: Address
@@ -273,17 +330,27 @@ class OpcUaSource(Remote):
 
 
 class EntsoeSource(Web):
+    #: `"entsoe"`: prices from ENTSO-E.
     kind: Literal["entsoe"]
+    #: A bidding zone such as `"DK1"`, or an EIC code.
     zone: Zone
+    #: `"day_ahead"`, `"imbalance"`, or the capacity price `"afrr_up"`, `"afrr_down"`, `"mfrr_up"` or
+    #: `"mfrr_down"`.
     series: Series = "day_ahead"
+    #: The service's token, as a [secret](data.md#secrets).
     token: Secret = Secret(env="ENTSOE_API_KEY")
+    #: For a proxy or a test server.
     url: WebAddress = "https://web-api.tp.entsoe.eu/api"
 
 
 class EnerginetSource(Web):
+    #: `"energi_data_service"`: prices from Energinet.
     kind: Literal["energi_data_service"]
+    #: DK1, DK2, DE-LU, NO2, SE3 or SE4.
     zone: Zone
+    #: Which price, as for ENTSO-E.
     series: Series = "day_ahead"
+    #: For a proxy or a test server.
     url: WebAddress = "https://api.energidataservice.dk"
 
     @field_validator("zone")
@@ -297,10 +364,15 @@ class EnerginetSource(Web):
 class DmiSource(Web):
     """Observations from `station`, forecasts for `latitude` and `longitude`, or both."""
 
+    #: `"dmi"`: Danish weather.
     kind: Literal["dmi"]
+    #: The station that gives observations, such as `"06180"`.
     station: Annotated[str, BeforeValidator(lambda value: str(value).zfill(5))] | None = None
+    #: Degrees north, for the forecast.
     latitude: Latitude | None = None
+    #: Degrees east, for the forecast.
     longitude: Longitude | None = None
+    #: For a proxy or a test server.
     url: WebAddress = "https://opendataapi.dmi.dk"
 
     @model_validator(mode="after")
@@ -314,14 +386,19 @@ class DmiSource(Web):
 
 
 class OpenMeteoSource(Web):
+    #: `"open_meteo"`: weather anywhere.
     kind: Literal["open_meteo"]
+    #: Degrees north.
     latitude: Latitude
+    #: Degrees east.
     longitude: Longitude
+    #: The forecast model. By default the service chooses.
     model: str | None = None
-    #: For commercial use. With it, the default hosts are the customer ones.
+    #: A [secret](data.md#secrets), for commercial use. With it, hptwin uses the customer hosts.
     api_key: Secret | None = None
+    #: For a proxy or a test server.
     url: WebAddress | None = None
-    #: The host for history. By default it is `url`, if that is set.
+    #: The host for history. By default `url`, if that is set.
     archive_url: WebAddress | None = None
 
 

@@ -11,7 +11,9 @@ from hptwin.plant.site import Site
 
 
 class Boiler(Burner):
+    #: Its heat at full load.
     heat_kw: Size
+    #: Heat per unit of fuel: a number, or a list of `{ load, efficiency }`.
     efficiency: Efficiency
 
     def elements(self, name: str, site: Site) -> Iterator[Element]:

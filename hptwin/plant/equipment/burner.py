@@ -18,6 +18,7 @@ _Efficiency = Annotated[float, Field(gt=0, le=1.2)]  # condensing boilers pass 1
 class EfficiencyPoint(Model):
     #: As a share of the heat at full load.
     load: Share
+    #: The efficiency at that load.
     efficiency: _Efficiency
 
 
@@ -44,8 +45,11 @@ def efficiency_at(efficiency: float | Sequence[EfficiencyPoint], loads: Floats) 
 class Cofire(Model):
     """Another fuel, as a share of all that the unit burns."""
 
+    #: A name under `[fuels]`.
     fuel: str
+    #: Its least share of all that the unit burns.
     min_share: Share = 0.0
+    #: Its largest share.
     max_share: Share = 1.0
 
     @model_validator(mode="after")
@@ -56,8 +60,10 @@ class Cofire(Model):
 
 
 class Burner(Unit):
-    #: A name under [fuels].
+    #: A name under `[fuels]`, or for a boiler `"electricity"`.
     fuel: str
+    #: Other fuels: a list of `{ fuel, min_share, max_share }`, as shares of all that it burns. They are 0 and
+    #: 1 by default.
     cofire: tuple[Cofire, ...] = ()
 
     @model_validator(mode="after")

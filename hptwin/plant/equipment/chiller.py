@@ -15,8 +15,9 @@ from hptwin.plant.twin import Cooling
 class Chiller(Cooling, Unit):
     cold: ClassVar[bool] = True
 
+    #: `"compression"`, or `"absorption"`, which is driven by heat.
     kind: Literal["compression", "absorption"] = "compression"
-    #: The area whose heat drives an absorption chiller.
+    #: The area whose heat drives an absorption chiller. By default `"main"`.
     heat_area: str | None = None
 
     @model_validator(mode="after")

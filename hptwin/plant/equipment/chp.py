@@ -18,20 +18,27 @@ class Extraction(Model):
 
     #: The power that each kW of heat given up makes, often called Cv.
     power_per_heat: Annotated[float, Field(gt=0, lt=1)]
-    #: By default it can give up all its heat.
+    #: The highest ratio that it can reach. By default it can give up all its heat.
     max_power_to_heat: Positive | None = None
 
 
 class Chp(Burner):
     """Any three of its heat, power and two efficiencies give the fourth. They hold at back pressure."""
 
+    #: Its heat at full load and back pressure. Give any three of this, `power_kw` and the two efficiencies.
     heat_kw: Size | None = None
+    #: Its power at full load and back pressure.
     power_kw: Size | None = None
+    #: Heat per unit of fuel.
     heat_efficiency: Efficiency | None = None
+    #: Power per unit of fuel.
     power_efficiency: Efficiency | None = None
-    #: Steam may pass the turbine by, which turns power into as much heat: all of it, or down to this ratio.
+    #: It can turn any of its power into as much heat.
     bypass: bool = False
+    #: A bypass that reaches only down to this ratio.
     min_power_to_heat: NonNegative | None = None
+    #: `{ power_per_heat, max_power_to_heat }`: it can give up heat for that much power (Cv), all of it or up
+    #: to that ratio.
     extraction: Extraction | None = None
 
     def _efficiencies(self, loads: Floats) -> tuple[Floats, Floats]:

@@ -11,7 +11,9 @@ from hptwin.plant.site import Site
 
 
 class Cooler(Limited):
+    #: The area whose heat it dumps. By default `"main"`.
     area: str | None = None
+    #: The most that it dumps from the hot side. Nothing else may dump heat.
     heat_kw: Size
     #: Fan power per unit of heat.
     fan_ratio: Share = 0.02

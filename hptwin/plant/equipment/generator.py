@@ -17,11 +17,11 @@ _GLASS_B0 = 0.05
 
 
 class Generator(Offered, Plane):
-    #: What it can make, mostly as a signal with its forecast.
+    #: Own PV or wind behind the meter, mostly a signal with its forecast.
     power_kw: Size | None = None
-    #: In place of that, a PV plant's power at 1,000 W/m². It then follows the forecast sun.
+    #: In place of `power_kw`, a PV plant's power at 1,000 W/m². It then follows the forecast sun.
     peak_kw: Positive | None = None
-    #: The share of that which heat, dirt, cables and inverters take.
+    #: The share of `peak_kw` that heat, dirt, cables and inverters take.
     loss: Share = 0.14
 
     @model_validator(mode="after")

@@ -21,8 +21,11 @@ from hptwin.plant.twin import LOWEST_MAPPED, Performance
 class Preheat(Model):
     """The unit only lifts the network's return part of the way to its supply temperature."""
 
+    #: The temperature that the unit heats the return to.
     outlet_c: Celsius
+    #: The heating network's return temperature.
     return_c: Celsius
+    #: Its supply temperature, or the name of a signal.
     supply_c: Celsius | str
 
     @model_validator(mode="after")
@@ -37,8 +40,11 @@ class Preheat(Model):
 class Precool(Model):
     """A heat pump whose evaporator only takes the cold side's return part of the way to its supply."""
 
+    #: The temperature that the unit cools the return to.
     outlet_c: Celsius
+    #: The cooling network's return temperature.
     return_c: Celsius
+    #: Its supply temperature.
     supply_c: Celsius
 
     @model_validator(mode="after")
@@ -58,15 +64,19 @@ def _share_of_span(part: Preheat | Precool | None, site: Site, key: str) -> Floa
 
 
 class HeatPump(Performance, Unit):
-    #: The low end of the twin's COP map. A `cop_table` has its own: the first point.
+    #: Share of capacity, and the bottom of the twin's map. With a `cop_table`, its first point counts
+    #: instead. At 0, the unit is taken to cycle below the low end of its map.
     min_load: Share = LOWEST_MAPPED
-    #: "cooling": the evaporator serves the cold side. "ambient": its source is free and unlimited. Or the
-    #: area or store that it draws from. By default it is "cooling" in a plant with a cold side, unless
-    #: `source_temperature` is set.
+    #: `"ambient"`: unlimited. `"cooling"`: it serves the cold side. Or the area or store that it draws from.
+    #: Unset, it is `"cooling"` if the plant has a cold side and the unit has no `source_temperature`.
     source: Literal["cooling", "ambient"] | str | None = None
-    #: The share of power that is lost to the room: source heat = heat - (1 - power_loss) * power.
+    #: The share of its power that does not reach the heat.
     power_loss: Share = 0.0
+    #: For a unit that heats the return only part of the way: `{ outlet_c, return_c, supply_c }` of the
+    #: heating network. `supply_c` may name a signal.
     preheat: Preheat | None = None
+    #: For a unit that cools the return only part of the way: `{ outlet_c, return_c, supply_c }` of the
+    #: cooling network.
     precool: Precool | None = None
 
     @model_validator(mode="before")

@@ -13,14 +13,17 @@ from hptwin.plant.site import Site
 
 
 class Pipe(Limited):
+    #: The area that it leaves.
     start: str = Field(alias="from")
+    #: The area that it reaches, of the same side.
     end: str = Field(alias="to")
-    #: At its inlet. Between cold areas, it is the cooling that the pipe carries.
+    #: The limit at its inlet. Between cold areas, it is the cooling that the pipe carries.
     heat_kw: Size
     #: The share of what goes in that does not arrive.
     loss: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    #: The way back is called `NAME_back`. Heat never flows both ways, or round a ring, at once.
     both_ways: bool = False
-    #: The limit on the way back, if it is another. It implies `both_ways`.
+    #: The limit on the way back, by default `heat_kw`. It implies `both_ways`.
     back_kw: Size | None = None
 
     @model_validator(mode="after")

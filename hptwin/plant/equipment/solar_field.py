@@ -13,14 +13,19 @@ from hptwin.plant.site import Site
 
 
 class SolarField(Offered, Plane):
+    #: The area that it feeds. By default `"main"`.
     area: str | None = None
-    #: The collectors' area that the figures below refer to.
+    #: The collectors' area that the next figures refer to.
     area_m2: Positive
-    #: The collector's test figures: peak efficiency, and heat loss in W/(m² K) and W/(m² K²).
+    #: Peak efficiency, from the collector's test.
     eta0: Annotated[float, Field(gt=0, le=1)]
+    #: Heat loss in W/(m²·K), from that test.
     a1: NonNegative
+    #: Heat loss in W/(m²·K²), from that test.
     a2: NonNegative = 0.0
+    #: The incidence angle coefficient.
     b0: Share = 0.1
+    #: The modifier for diffuse light.
     kd: Share = 0.9
     #: The fluid's mean temperature.
     mean_c: Temperature

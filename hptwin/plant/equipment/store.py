@@ -24,8 +24,11 @@ _YEAR_DAYS = 365
 
 
 class LevelTarget(Model):
+    #: When the target holds.
     time: Moment
+    #: The least level then.
     min_level: Share | None = None
+    #: The highest level then.
     max_level: Share | None = None
 
     @model_validator(mode="after")
@@ -40,6 +43,7 @@ class LevelTarget(Model):
 class CurvePoint(Model):
     #: A day of every year, as "MM-DD".
     day: str
+    #: The least level on that day.
     level: Share
 
     @field_validator("day")
@@ -61,32 +65,45 @@ def _year_day(times: pd.DatetimeIndex) -> Floats:
 class Store(Equipment):
     """A hot one is full at `max_c`, and a cold one at `min_c`."""
 
+    #: The area that it stands in. By default `"main"`.
     area: str | None = None
+    #: `"hot"` or `"cold"`.
     side: Side
-    #: Its useful content when full, in place of a volume and temperatures. Levels are shares of a
-    #: signal's largest value in the horizon.
+    #: Its useful content. Or give `volume_m3`, `min_c` and `max_c`. Levels are shares of a signal's largest
+    #: value in the horizon.
     given_kwh: Size | None = Field(None, alias="capacity_kwh")
+    #: Its water's volume.
     volume_m3: Positive | None = None
+    #: The temperature of an empty hot store, or of a full cold one.
     min_c: Celsius | None = None
+    #: The temperature of a full hot store, or of an empty cold one.
     max_c: Celsius | None = None
-    #: Applies only when neither a sensor nor an earlier plan gives a level.
+    #: Used when neither a sensor nor an earlier plan gives a level.
     start_level: Share = 0.5
-    #: The level to end the horizon at. Without it, what remains is valued.
+    #: The level at the horizon's end. Without it, [what remains is
+    #: valued](scheduling.md#what-a-plan-leaves-behind).
     end_level: Share | None = None
+    #: A list of `{ time, min_level, max_level }`, such as `{ time = "2026-01-05T04:00", min_level = 0.4 }`.
     targets: tuple[LevelTarget, ...] = ()
+    #: The share of capacity that may be used.
     max_level: Level | None = None
-    #: For a seasonal store: what its content is worth, and the least that it should hold through the year.
+    #: What its content is worth, in place of the plan's own estimate.
     value_per_mwh: Price | None = None
+    #: The least that it should hold through the year: a list of `{ day = "10-01", level = 0.9 }`, linear
+    #: between them.
     level_curve: tuple[CurvePoint, ...] = ()
     #: The share of its content that the store loses in a day.
     loss_per_day: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    #: The limit on charging.
     charge_kw: Size | None = None
+    #: The limit on discharging.
     discharge_kw: Size | None = None
-    #: The share of capacity that the plan keeps back, unless demand would go unmet.
+    #: The share of capacity that is kept back unless demand would go unmet. With none, a plan that goes below
+    #: 10 % within a day says so.
     reserve: Share = 0.0
-    #: Also keep back what the high (p90) demand would take beyond the forecast over this long.
+    #: Also keep what the p90 demand would take beyond the forecast over this long.
     forecast_reserve: Duration = timedelta(0)
-    #: A signal with the measured level, as a share of capacity.
+    #: A signal with the measured level, 0 to 1.
     level: str | None = None
 
     @property

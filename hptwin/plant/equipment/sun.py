@@ -13,7 +13,7 @@ from hptwin.plant.site import Site
 class Plane(Model):
     #: Degrees from the horizontal.
     tilt: Annotated[float, Field(ge=0, le=90)] = 35.0
-    #: The direction that it faces, in degrees from north through east. By default, towards the equator.
+    #: The direction that it faces, in degrees: 180 is south. By default towards the equator.
     azimuth: Annotated[float, Field(ge=0, le=360)] | None = None
 
     def sun_w_per_m2(self, site: Site, b0: float) -> tuple[Floats, Floats]:

@@ -14,8 +14,9 @@ from hptwin.plant.site import Site
 class Offered(Limited):
     """Up to some amount in each step is there to be taken."""
 
+    #: Paid on what is taken.
     price_per_mwh: Price = 0.0
-    #: All of it must be taken, and paid for.
+    #: All of it is taken and paid for. What has nowhere to go is a warning, and a `surplus` column.
     must_take: bool = False
 
     def trade(self, name: str, site: Site, bus: str, column: str, kw: Floats) -> Trade:
@@ -29,9 +30,12 @@ class Offered(Limited):
 
 
 class Supply(Offered, Quotas):
+    #: The area that it feeds. By default `"main"`.
     area: str | None = None
-    #: In a cold area, it is cooling.
+    #: The waste heat or bought heat on offer; cooling, in a cold area. It may have a
+    #: [quota](equipment.md#fuels).
     heat_kw: Size
+    #: Its CO₂, for reports only.
     co2_kg_per_mwh: NonNegative = 0.0
 
     def elements(self, name: str, site: Site) -> Iterator[Element]:

@@ -12,19 +12,25 @@ from hptwin.plant.site import Site
 
 
 class WetBulbPoint(Model):
+    #: The wet-bulb temperature.
     wet_bulb_c: Celsius
+    #: The tower's cooling at that temperature.
     cool_kw: NonNegative
+    #: Its fan power per unit of cooling there.
     fan_ratio: Share
 
 
 class CoolingTower(Limited):
     cold: ClassVar[bool] = True
 
+    #: The cold area that it serves. By default `"main"`.
     area: str | None = None
+    #: The most that it gives the cold side.
     cool_kw: Size
     #: Fan power per unit of cooling.
     fan_ratio: Share = 0.02
-    #: Replaces both with values interpolated on the wet-bulb temperature, and held beyond the ends.
+    #: A list of `{ wet_bulb_c, cool_kw, fan_ratio }` that replaces both. Linear between points, held beyond
+    #: them.
     wet_bulb: tuple[WetBulbPoint, ...] = ()
 
     def elements(self, name: str, site: Site) -> Iterator[Element]:

@@ -34,8 +34,11 @@ class Equipment(Model):
 class Outage(Model):
     """A period. It takes in every step that it overlaps."""
 
+    #: When the period begins, such as `"2026-06-07T06:00"`.
     start: Moment
+    #: When it ends.
     end: Moment
+    #: A note of your own.
     reason: str = ""
 
     @model_validator(mode="after")
@@ -53,8 +56,9 @@ def during(periods: Sequence[Outage], site: Site) -> Flags:
 
 
 class Derating(Outage):
+    #: The most that it can give in the period.
     max_kw: NonNegative | None = None
-    #: As a share of capacity.
+    #: In place of `max_kw`, a share of capacity.
     max_load: Share | None = None
 
     @model_validator(mode="after")
@@ -67,9 +71,12 @@ class Derating(Outage):
 class Limited(Equipment):
     """Equipment with a capacity that can be out, or derated."""
 
+    #: A list of `{ start, end, reason }`. It is off then, whatever its run times and ramp.
     outages: tuple[Outage, ...] = ()
+    #: A list as in `outages`, with `max_kw`, or `max_load` as a share of capacity. Below its minimum load a
+    #: unit is off.
     deratings: tuple[Derating, ...] = ()
-    #: A limit below the capacity, as from a signal of what is available.
+    #: A limit below its capacity, as from a signal of what is available.
     max_kw: Amount | None = None
 
     def limit_kw(self, site: Site, size_kw: Floats) -> Floats:
@@ -97,9 +104,11 @@ class Limited(Equipment):
 
 
 class StartState(Model):
+    #: Whether the unit is running.
     on: bool
     #: How long it has been so. By default, for longer than its run times.
     lasted: Duration | None = Field(None, alias="for")
+    #: Its output, for its ramp.
     output_kw: NonNegative | None = None
 
     @model_validator(mode="after")
@@ -117,24 +126,32 @@ class StartState(Model):
 class Unit(Limited):
     """A unit that is switched on and off. Its output is heat, or cooling for a chiller."""
 
+    #: The area that it serves. By default `"main"`.
     area: str | None = None
+    #: Its least output while it runs, as a share of capacity. A heat pump has its own default.
     min_load: Share = 0.0
+    #: The shortest run, rounded up to whole steps.
     min_up: Duration = timedelta(0)
+    #: The shortest pause, rounded up to whole steps.
     min_down: Duration = timedelta(0)
+    #: For each start.
     start_cost: Amount = 0.0
+    #: In each local day. Starts since midnight count.
     max_starts_per_day: Annotated[int, Field(ge=0)] | None = None
-    #: Limits the change of output between steps. A start may reach, and a stop may leave from, the larger
-    #: of one step's ramp and the minimum load.
+    #: The fastest change of output. A start may reach, and a stop may leave from, the larger of one step's
+    #: ramp and the minimum load.
     ramp_kw_per_h: Positive | None = None
     #: Wear and upkeep, per MWh of output.
     cost_per_mwh: Amount = 0.0
-    #: Always, or in these periods.
+    #: `true`, or a list of `{ start, end, reason }`. Like `min_up` and `max_starts_per_day`, it needs a
+    #: `min_load`.
     must_run: Annotated[
         Annotated[bool, Tag("one")] | Annotated[tuple[Outage, ...], Tag("list")], one_or_list
     ] = False
-    #: A signal with its measured output, which tells its present state.
+    #: A signal with its measured output in kW, which tells whether it is running and for how long.
     output: str | None = None
-    #: Applies only when neither a measurement nor an earlier plan gives a state.
+    #: `{ on = true, for = "48h", output_kw = 5000 }`, [where nothing else gives its
+    #: state](nightly.md#where-a-plan-starts). Only `on` is required.
     start_state: StartState | None = None
 
     def rules(self, name: str, site: Site) -> Rules:
