@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import exprel
 
 from hptwin.cleaning.events import Cleaning, days_from
 from hptwin.plant.curves import Floats
@@ -25,7 +25,7 @@ _DRAWS = 400
 def grown(start: ArrayLike, rate: ArrayLike, decay: ArrayLike, days: ArrayLike) -> Floats:
     """R after some days. `decay` is 1 / tau, and 0 gives `start + rate * days`."""
     faded = np.multiply(decay, days)
-    return np.multiply(start, np.exp(-faded)) + np.multiply(rate, days) * exprel(-faded)
+    return np.multiply(start, np.exp(-faded)) + np.multiply(rate, days) * scipy.special.exprel(-faded)
 
 
 @dataclass(frozen=True, eq=False)

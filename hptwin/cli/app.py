@@ -1,5 +1,7 @@
 """The `hptwin` command."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -18,8 +20,6 @@ COMMANDS = (
     "control", "design",
 )  # fmt: skip
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-
 
 def _show_version(wanted: bool) -> None:
     if wanted:
@@ -27,7 +27,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version."),
 ) -> None:
@@ -38,19 +37,33 @@ def _options(
     set_block_loader(load_block)
 
 
-for _name in COMMANDS:
-    _command = importlib.import_module(f"hptwin.cli.{_name}").command
-    if isinstance(_command, typer.Typer):
-        app.add_typer(_command, name=_name)
-    else:
-        app.command(_name.replace("_", "-"))(_command)
+def application(wanted: str = "") -> typer.Typer:
+    """With the one command that is wanted, or with all if that names none."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_options)
+    modules = {name.replace("_", "-"): name for name in COMMANDS}
+    for name in [wanted] if wanted in modules else modules:
+        command = importlib.import_module(f"hptwin.cli.{modules[name]}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def _collect_seldom() -> None:
+    """Imports make many objects and no garbage. Searching them takes a fifth of a short command's time."""
+    gc.set_threshold(200_000, 5, 5)
+    atexit.register(gc.freeze)
 
 
 def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a plant's name may be beyond the console's code page
         sys.stdout.reconfigure(errors="backslashreplace")
+    if arguments is None:  # the process is ours
+        _collect_seldom()
     try:
-        app(arguments, prog_name="hptwin")
+        application(*(sys.argv[1:2] if arguments is None else arguments[:1]))(arguments, prog_name="hptwin")
     except HptwinError as error:
         say(f"error: {error}")
         warn(getattr(error, "__notes__", ()))

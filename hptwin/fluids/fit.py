@@ -9,9 +9,9 @@ from typing import Any
 
 import CoolProp
 import numpy as np
+import scipy
 from numpy.polynomial import polynomial
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 
 from hptwin.fluids.properties import COOLER_BAR, COOLER_KJ_KG, FITS, MOST_LOG_RATIO, SUPERHEAT_K, scaled
 
@@ -69,7 +69,9 @@ class _States:
         dew = self.saturated(saturation_c)
         if entropy <= dew["s"]:
             return dew["h"] - (saturation_c + KELVIN) * (dew["s"] - entropy) / 1e3
-        end_c = brentq(lambda c: self.gas(dew["bar"], c)["s"] - entropy, saturation_c - 0.01, 450)
+        end_c = scipy.optimize.brentq(
+            lambda c: self.gas(dew["bar"], c)["s"] - entropy, saturation_c - 0.01, 450
+        )
         return self.gas(dew["bar"], end_c)["h"]
 
     def lifted_dense(self, entropy: float, bar: float) -> float:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.optimize import nnls
 
 from hptwin.forecasting.features import Blocks, calendar_blocks, weather_blocks
 from hptwin.forecasting.history import Hours
@@ -157,6 +157,6 @@ def _shares(forecasts: Floats, actual: Rolled, prior: Floats) -> Floats:
         cost = errors + pull * (apart.T @ apart + 1e-6 * np.eye(len(prior)))
         root = np.linalg.cholesky(cost / cost.trace()).T
         # Minimising s'Cs + (sum(s) - 1)^2 over s >= 0 gives the constrained optimum up to its scale.
-        best = nnls(np.vstack([root, np.ones(len(prior))]), np.r_[np.zeros(len(prior)), 1])[0]
+        best = scipy.optimize.nnls(np.vstack([root, np.ones(len(prior))]), np.r_[np.zeros(len(prior)), 1])[0]
         shares[k] = best / best.sum()
     return shares

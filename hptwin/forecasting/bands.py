@@ -1,14 +1,15 @@
 """p10 and p90 from the errors of a method's own earlier forecasts, by lead time."""
 
+from statistics import NormalDist
+
 import numpy as np
-from scipy.signal import lfilter
-from scipy.special import ndtri
+import scipy
 
 from hptwin.forecasting.rolling import DAY_H, Rolled, decay, mean_known
 from hptwin.plant.curves import Floats
 
 LOW, HIGH = 0.1, 0.9
-Z90 = float(ndtri(HIGH))
+Z90 = NormalDist().inv_cdf(HIGH)
 #: Each group of lead times needs this many past forecasts before its own quantiles are trusted fully.
 FEWEST_ORIGINS = 10
 #: With no error to learn from, the standard error is taken as this share of the demand.
@@ -51,7 +52,10 @@ def _error_size(forecasts: Rolled, actual: Rolled) -> Rolled:
     size = 0.5 * forecasts + 0.5 * level + 0.1 * typical
     daily = mean_known(np.abs(actual - forecasts)[:, :DAY_H] / size[:, :DAY_H], 1)
     before, fading = np.r_[np.nan, daily[:-1]], [1, -(0.5 ** (1 / 7))]
-    total, count = lfilter([1], fading, np.nan_to_num(before)), lfilter([1], fading, np.isfinite(before))
+    total, count = (
+        scipy.signal.lfilter([1], fading, np.nan_to_num(before)),
+        scipy.signal.lfilter([1], fading, np.isfinite(before)),
+    )
     lately = (total + 3 * mean_known(daily, 0, _BLIND)) / (count + 3)
     return size * np.maximum(lately, 1e-6)[:, None]
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.signal import lfilter, lfiltic
+import scipy
 
 from hptwin.forecasting.history import FEWEST_HOURS, Hours
 from hptwin.forecasting.rolling import DAY_H, Origins, Rolled
@@ -106,7 +106,9 @@ def arx(demand: Floats, air_c: Floats | None, leads: int, order: int | None) -> 
     for penalty in _PENALTIES:
         phi, theta = np.split(model.fit_regularized(alpha=penalty, L1_wt=0).params, 2)
         poles = np.r_[1, -phi]
-        ahead = lfilter([1], poles, x_lags[count:] @ theta, zi=lfiltic([1], poles, y[::-1]))[0]
+        ahead = scipy.signal.lfilter(
+            [1], poles, x_lags[count:] @ theta, zi=scipy.signal.lfiltic([1], poles, y[::-1])
+        )[0]
         values = filled.mean() + filled.std() * ahead
         if np.abs(np.roots(poles)).max(initial=0) < _LARGEST_ROOT and values.max() <= _RUNAWAY * filled.max():
             name = "AR, with no temperature," if air_c is None else "ARX"

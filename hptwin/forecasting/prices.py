@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+import scipy
 
 from hptwin.errors import InputError
 from hptwin.forecasting.drivers import explained_terms
@@ -180,7 +180,7 @@ def _with_errors(forecast: Floats, came: Floats, guessed: Floats, lately: Floats
     So scenarios crowd where prices do, as just above zero, and a cheap day does not become an absurd one.
     """
     levels, counts = np.unique(lately, return_counts=True)
-    scores = ndtri((np.cumsum(counts) - counts / 2) / len(lately))
+    scores = scipy.special.ndtri((np.cumsum(counts) - counts / 2) / len(lately))
     now, real, then = (np.interp(each, levels, scores) for each in (forecast, came, guessed))
     return (
         forecast

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dposv
 
 from hptwin.plant.curves import Floats
 
@@ -77,7 +77,7 @@ def rolling_ridge(
 
 
 def _solve(matrix: Floats, vector: Floats) -> Floats:
-    _, answer, failed = dposv(matrix, vector)
+    _, answer, failed = scipy.linalg.lapack.dposv(matrix, vector)
     return np.linalg.lstsq(matrix, vector)[0].astype(float) if failed else answer
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
+import scipy
 
 from hptwin.plant.curves import Floats
 from hptwin.plant.intervals import MICROSECOND, Intervals, mean_on, micros
@@ -74,7 +74,7 @@ def within_hours(series: pd.Series) -> pd.Series:
 def smoothed(values: Floats, hours: float) -> Floats:
     """A first-order lag along the first axis, such as a building's response to the air."""
     gain = 1 / (1 + hours)
-    return lfilter([gain], [1, gain - 1], values, axis=0, zi=(1 - gain) * values[:1])[0]
+    return scipy.signal.lfilter([gain], [1, gain - 1], values, axis=0, zi=(1 - gain) * values[:1])[0]
 
 
 def bridged(values: Floats) -> Floats:

@@ -4,8 +4,6 @@ from http import HTTPStatus
 from time import sleep
 from typing import Any
 
-import requests
-
 from hptwin import __version__
 from hptwin.errors import HptwinError
 from hptwin.plant.operations import Event, Operations
@@ -46,6 +44,8 @@ def _chat_safe(text: str) -> str:
 
 def _post(settings: Operations, message: dict[str, Any]) -> str | None:
     """Why it failed, in words that hold no part of the URL: a chat service's URL is itself the secret."""
+    import requests
+
     url = reveal(settings.webhook or "")
     headers = {"User-Agent": f"hptwin/{__version__}"}
     headers |= {name: reveal(value) for name, value in settings.webhook_headers.items()}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
+import scipy
 
 from hptwin.home import write_whole
 from hptwin.plant.curves import Floats
@@ -62,7 +62,7 @@ def town(start: pd.Timestamp, end: pd.Timestamp, rng: np.random.Generator) -> pd
 
     def drift(hours: float) -> Floats:
         keep = np.exp(-1 / hours)
-        return lfilter([np.sqrt(1 - keep**2)], [1, -keep], rng.normal(size=len(index)))
+        return scipy.signal.lfilter([np.sqrt(1 - keep**2)], [1, -keep], rng.normal(size=len(index)))
 
     def peak(at: float, width: float) -> Floats:
         return np.exp(-(((hour - at) / width) ** 2))

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy.interpolate import PchipInterpolator
 
 Floats = NDArray[np.float64]
 
@@ -82,4 +82,6 @@ def _profiles(heights: Floats, rows: Floats) -> Floats:
     if len(heights) == 1:
         return np.repeat(rows, len(_GRID), axis=1)
     with np.errstate(over="ignore"):  # SciPy divides by slopes that may be all but zero
-        return PchipInterpolator(heights, rows, axis=1)(np.clip(_GRID, heights[0], heights[-1]))
+        return scipy.interpolate.PchipInterpolator(heights, rows, axis=1)(
+            np.clip(_GRID, heights[0], heights[-1])
+        )

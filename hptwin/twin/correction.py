@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import cho_factor, cho_solve
-from scipy.spatial.distance import cdist
+import scipy
 
 from hptwin.plant.curves import Floats
 from hptwin.twin.sweep import Points
@@ -45,7 +44,7 @@ def _trend_terms(places: Floats, known: Floats, fitted: bool) -> Floats:
 
 
 def _likeness(first: Floats, second: Floats) -> Floats:
-    return np.exp(-cdist(first / _REACH, second / _REACH))
+    return np.exp(-scipy.spatial.distance.cdist(first / _REACH, second / _REACH))
 
 
 @dataclass(frozen=True)
@@ -119,9 +118,9 @@ def fit_correction(cells: Points, model_kw: Floats, size_kw: float, *, fitted: b
     shape = _likeness(places, places) * (_LASTING**2 + _PASSING**2 * kept) + _LEVEL**2 * kept
     covariance = terms @ terms.T + scatter**2 * shape
     noise = scatter**2 / hours * model_kw.mean() / model_kw
-    solved = cho_solve(cho_factor(covariance + np.diag(noise)), departure)
+    solved = scipy.linalg.cho_solve(scipy.linalg.cho_factor(covariance + np.diag(noise)), departure)
     noise *= np.maximum(np.abs(solved) * np.sqrt(noise) / _WILD, 1) ** 2
-    solved = cho_solve(cho_factor(covariance + np.diag(noise)), departure)
+    solved = scipy.linalg.cho_solve(scipy.linalg.cho_factor(covariance + np.diag(noise)), departure)
 
     # The result is for the day after the last spell. Its level makes the energy right, not the logarithm.
     tomorrow, trend = np.exp(-(days + 0.5) / _MEMORY_DAYS), terms.T @ solved

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import RBFInterpolator
-from scipy.spatial import ConvexHull
+import scipy
 
 from hptwin.errors import InputError, suggest
 from hptwin.plant.curves import Floats
@@ -132,12 +131,14 @@ class _Table:
     def __call__(self, temperatures: Floats) -> Floats:
         if not len(self.axes):
             return np.tile(self.logs[0], (len(temperatures), 1))
-        return RBFInterpolator(self._along(self.temperatures), self.logs)(self._along(temperatures))
+        return scipy.interpolate.RBFInterpolator(self._along(self.temperatures), self.logs)(
+            self._along(temperatures)
+        )
 
     def covers(self, temperatures: Floats) -> np.ndarray:
         along, known = self._along(temperatures), self._along(self.temperatures)
         if len(self.axes) == 2:
-            faces = ConvexHull(known).equations
+            faces = scipy.spatial.ConvexHull(known).equations
             return (along @ faces[:, :2].T + faces[:, 2] <= 0.01).all(axis=1)
         on_line = np.linalg.norm(temperatures - self.centre - along @ self.axes, axis=1) <= 0.5
         return on_line & ((along >= known.min(axis=0) - 0.01) & (along <= known.max(axis=0) + 0.01)).all(

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 
 from hptwin.plant.curves import Floats
 from hptwin.twin.model import Columns
@@ -79,7 +79,7 @@ class _Problem:
         low, high = np.transpose(
             [(unknown.spreads(unknown.low), unknown.spreads(unknown.high)) for unknown in unknowns]
         )
-        found = least_squares(
+        found = scipy.optimize.least_squares(
             residuals, x.clip(low, high), jacobian, (low, high), ftol=1e-4, xtol=1e-4, max_nfev=25
         )
         return found.x, found.jac.T @ found.jac

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize
+import scipy
 
 from hptwin.plant.curves import Floats
 from hptwin.plant.water import KWH_PER_M3_K
@@ -122,7 +122,8 @@ def _search(window: Window, start: float) -> float:
         pilot = Window(window.model, window.recording.since(rows[-_PILOT_ROWS]))
     first = [_closer(pilot, _closer(pilot, start)) * window.cooling_kw]
     return window.nearest(
-        float(minimize(objective, first, method="Powell", options=_POWELL).x[0]) / window.cooling_kw
+        float(scipy.optimize.minimize(objective, first, method="Powell", options=_POWELL).x[0])
+        / window.cooling_kw
     )
 
 

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import make_interp_spline
-from scipy.optimize import isotonic_regression
+import scipy
 
 from hptwin.errors import HptwinError
 from hptwin.fmus.variables import INPUTS
@@ -44,17 +43,17 @@ def _cut(heat_kw: Floats, cop: Floats, pieces: int) -> tuple[Floats, Floats, flo
 
     close = np.abs(quadratic(swept) / cop - 1).max(axis=1, keepdims=True) <= QUADRATIC_TOLERANCE
     # Power is nearly straight where COP bends most, so it is the one to interpolate.
-    power_kw = make_interp_spline(swept, heat_kw / cop, k=1, axis=1)(cuts)
+    power_kw = scipy.interpolate.make_interp_spline(swept, heat_kw / cop, k=1, axis=1)(cuts)
     cut_kw = heat_kw[:, -1:] + (heat_kw[:, -1:] - heat_kw[:, :1]) * cuts
     cut_cop = np.where(close, quadratic(cuts), cut_kw / power_kw)
-    drawn = heat_kw / make_interp_spline(cuts, cut_kw / cut_cop, k=1, axis=1)(swept)
+    drawn = heat_kw / scipy.interpolate.make_interp_spline(cuts, cut_kw / cut_cop, k=1, axis=1)(swept)
     return cut_kw, cut_cop, float(np.sqrt(np.mean((drawn - cop) ** 2)))
 
 
 def _straightened(output_kw: Floats, cop: Floats) -> Floats:
     """Each row's COP with its power made convex, if that changes little. The points are evenly spaced."""
     power_kw = output_kw / cop
-    rises = np.array([isotonic_regression(row).x for row in np.diff(power_kw)])
+    rises = np.array([scipy.optimize.isotonic_regression(row).x for row in np.diff(power_kw)])
     convex = np.column_stack([power_kw[:, :1], rises]).cumsum(axis=1)
     return np.where((convex > (1 - _BULGE) * power_kw).all(axis=1, keepdims=True), output_kw / convex, cop)
 

@@ -72,7 +72,7 @@ def run(*arguments):
 
 
 def flags():
-    from hptwin.cli.app import app
+    from hptwin.cli.app import application
 
     def walk(command, name):
         yield name
@@ -85,7 +85,7 @@ def flags():
         for word, below in getattr(command, "commands", {}).items():
             yield from walk(below, f"{name} {word}")
 
-    return set(walk(typer.main.get_command(app), "hptwin"))
+    return set(walk(typer.main.get_command(application()), "hptwin"))
 
 
 def keys():
