@@ -20,7 +20,8 @@ test-slow: $(VENV)/.has-dev
 test-pulp4:
 	$(PYTHON) -m venv .venv-pulp4
 	.venv-pulp4/bin/python -m pip install --quiet --constraint constraints.txt 'pulp[cbc]>=4,<5' \
-		highspy holidays hypothesis pandas platformdirs pydantic pytest pytest-timeout pytest-xdist psutil pyscipopt scipy tzdata
+		charset-normalizer defusedxml filelock highspy holidays hypothesis jinja2 pandas platformdirs plotly psutil \
+		pyarrow pydantic pyscipopt pytest pytest-timeout pytest-xdist scipy tzdata
 	.venv-pulp4/bin/pytest -q -n 2 -m "not slow" tests/solver tests/scheduling/model \
 		tests/scheduling/test_export.py tests/scheduling/test_optimise.py tests/scheduling/test_shortfalls.py tests/scheduling/test_explain.py
 

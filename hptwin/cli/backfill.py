@@ -1,13 +1,11 @@
 """`hptwin backfill`"""
 
-from datetime import date
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from hptwin.cli.terminal import OutOption, PlantArgument, prepare_out, say, warn
-from hptwin.errors import InputError
+from hptwin.cli.terminal import NoPrefectOption, OutOption, PlantArgument, prepare_out, say, warn
 
 
 def command(
@@ -20,21 +18,30 @@ def command(
     fresh: Annotated[
         bool, typer.Option("--fresh", help="Plan again the nights that an earlier try stored.")
     ] = False,
+    no_prefect: NoPrefectOption = False,
 ) -> None:
     """Replay past nights from what was known then, and settle what the plans would have saved."""
+    from hptwin.api.arguments import date_of
+    from hptwin.api.replays import backfill
     from hptwin.flows.runtime import prefect_session
     from hptwin.pipeline.replay import check_backfill
     from hptwin.plant.plant import load_plant
     from hptwin.reports.page import percent
 
-    loaded, start, end = load_plant(plant), _date("--from", first), _date("--to", last)
+    loaded, start, end = load_plant(plant), date_of("--from", first), date_of("--to", last)
     check_backfill(loaded, start, end)
     folder = prepare_out(out)
-    say(f"Replaying {(end - start).days + 1} nights of {loaded.name}. Starting Prefect...")
-    with prefect_session():
-        from hptwin.flows.backfill import backfill
+    say(
+        f"Replaying {(end - start).days + 1} nights of {loaded.name}."
+        + " Starting Prefect..." * (not no_prefect)
+    )
+    if no_prefect:
+        summary = backfill(loaded, start, end, folder, fresh=fresh).summary
+    else:
+        with prefect_session():
+            from hptwin.flows.backfill import backfill as flow
 
-        summary = backfill(str(plant.resolve()), start, end, str(folder), fresh)
+            summary = flow(str(plant.resolve()), start, end, str(folder), fresh)
     warn(summary["warnings"])
     name = loaded.name + " (simulated data)" * loaded.simulated
     print(f"{name}: {summary['nights']} nights, {len(summary['failed_nights'])} failed")
@@ -56,13 +63,3 @@ def command(
             print(f"  {title:<10}{summary[key]:,.2f} {loaded.currency} ({kind})")
     print(f"  unmet     {heat:,.0f} kWh of heat, {cooling:,.0f} kWh of cooling")
     print(f"  report    {out / 'report.html'}")
-
-
-def _date(flag: str, text: str) -> date:
-    try:
-        day = date.fromisoformat(text.strip())
-    except ValueError:
-        day = date.min
-    if not 1900 <= day.year <= 2200:
-        raise InputError(f'{flag}: "{text}" is not a date. Write it as 2026-01-14.')
-    return day

@@ -43,14 +43,15 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print summary.json instead of a table.")] = False,
 ) -> None:
     """Score the forecasting methods on past nights: errors by lead time, band coverage and a chart."""
+    from hptwin.api.arguments import horizon_of, settings_of
     from hptwin.forecasting.backtest import backtest
     from hptwin.plant.grid import HOUR
     from hptwin.reports.backtest import backtest_files, backtest_table
     from hptwin.sources.given import screened_demand
 
-    ahead = io.horizon_of(horizon, HOUR)
+    ahead = horizon_of(horizon, HOUR, "--")
     names = method or ["auto", "cm", *(["lm"] if temperature else []), "arx", "yesterday"]
-    methods = {name.lower(): io.settings_of(name, window, arx_order) for name in names}
+    methods = {name.lower(): settings_of(name, window, arx_order, "--") for name in names}
     data = io.read_demand(file, target, temperature, timezone, country, layout)
     warn(screened_demand(data.demand, str(file))[1])
     origins = _origins(file, data, run_at, ahead, start, end)[::every]

@@ -1,14 +1,10 @@
 """`hptwin calibrate`: each unit's fouling and COP map."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from hptwin.cli.terminal import AtOption, PlantArgument, warn
-
-if TYPE_CHECKING:
-    from hptwin.plant.plant import Plant
-    from hptwin.twin.unit import Calibration
 
 _KINDS = {
     "twin": "built-in twin",
@@ -19,36 +15,6 @@ _KINDS = {
     "cop_table": "COP table",
     "cop": "Given COP",
 }
-
-
-def _result(plant: "Plant", name: str, found: "Calibration | None") -> dict[str, Any]:
-    import pandas as pd
-
-    from hptwin.sources.cop_table import given_curves
-    from hptwin.twin.maps import cop_curves
-
-    unit = plant.mapped[name]
-    if found is None:
-        curves = given_curves(unit, pd.DataFrame())
-        result: dict[str, Any] = {
-            "format": 1,
-            "kind": "cop_table" if unit.table_file else "cop",
-            "status": "rated",
-            "fouling_k_per_kw": None,
-            "nrmse": None,
-        }
-        result["warnings"] = []
-    else:
-        mapped = cop_curves(unit, found, pieces=plant.schedule.cop_pieces)
-        curves, result = mapped.curves, found.to_dict()
-        result |= {"cop_rmse": mapped.rmse, "warnings": [*found.warnings, *mapped.warnings]}
-        good, learnt = found.condenser_last_good, found.correction
-        result |= {"format": 1, "condenser_fouling_interval": good and good.interval}
-        result["log_hours"] = learnt.hours if learnt else 0.0
-        for internal in ("surface", "sheet", "ideal_share", "correction", "habits", "top_speed", "name"):
-            del result[internal]
-    points = zip(curves.heat_kw[0].tolist(), curves.cop[0].tolist(), strict=True)
-    return result | {"cop_map": [{unit.OUTPUT: round(heat, 3), "cop": round(cop, 4)} for heat, cop in points]}
 
 
 def _facts(result: dict[str, Any]) -> dict[str, str]:
@@ -112,30 +78,14 @@ def command(
     json: Annotated[bool, typer.Option("--json", help="Print one JSON object, keyed by unit.")] = False,
 ) -> None:
     """Calibrate each heat pump and chiller on its log, and show its next-day error, fouling and COP map."""
-    import pandas as pd
-
-    from hptwin.errors import InputError
-    from hptwin.pipeline.calibration import calibrate_now
-    from hptwin.plant.grid import parse_time
-    from hptwin.plant.plant import load_plant
+    from hptwin.api.calibrations import calibrate
     from hptwin.reports.documents import json_bytes
 
-    loaded = load_plant(plant)
-    if not loaded.mapped:
-        raise InputError(
-            f"{plant}: the plant has no heat pump to calibrate. Add a table such as [heat_pumps.hp1]."
-        )
-    when = pd.Timestamp.now("UTC") if at is None else parse_time(at, loaded.timezone)
-    found = calibrate_now(loaded, [name for name, unit in loaded.mapped.items() if not unit.is_given], when)
-    results: dict[str, dict[str, Any]] = {
-        name: _result(loaded, name, found.get(name)) | {"simulated": loaded.simulated}
-        for name in loaded.mapped
-    }
-    warn(dict.fromkeys(warning for result in results.values() for warning in result["warnings"]))
+    found = calibrate(plant, at)
+    warn(found.warnings)
     if json:
-        print(json_bytes(results).decode().rstrip())
+        print(json_bytes(found.summary).decode().rstrip())
         return
-    label = " (simulated data)" * loaded.simulated
-    print(f"{loaded.name}{label} at {when.tz_convert(loaded.timezone):%Y-%m-%d %H:%M %Z}")
-    for name, result in results.items():
+    print(found.title)
+    for name, result in found.summary.items():
         _show(name, result)

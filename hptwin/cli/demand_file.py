@@ -1,19 +1,17 @@
 """What `forecast` and `backtest` share: their options, and reading the demand file."""
 
 from dataclasses import dataclass
-from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hptwin.cli.terminal import warn
-from hptwin.errors import InputError, suggest
+from hptwin.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hptwin.plant.forecast import ForecastSettings
     from hptwin.sources.given import GivenFile
 
 FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="Measured demand.", show_default=False)]
@@ -55,7 +53,7 @@ def read_demand(
     country: str | None,
     layout: list[str] | None,
 ) -> DemandFile:
-    from hptwin.plant.holidays import country_of, holidays_in
+    from hptwin.api.arguments import holiday_country
     from hptwin.sources.files import find_column
     from hptwin.sources.given import GivenFile, layout_settings
 
@@ -68,11 +66,7 @@ def read_demand(
         air = _in_celsius(given, name)
     warn(given.warnings)
     timezone = timezone or "UTC"
-    if country is None:
-        return DemandFile(demand, air, timezone, country_of(timezone))
-    if country.lower() != "none" and not holidays_in(country.upper(), 2026):
-        raise InputError(f'--country: "{country}" is not known. Use a code such as DK or DE-BY, or "none".')
-    return DemandFile(demand, air, timezone, None if country.lower() == "none" else country.upper())
+    return DemandFile(demand, air, timezone, holiday_country(country, timezone, "--"))
 
 
 def _in_celsius(given: "GivenFile", name: str) -> "pd.Series":
@@ -83,30 +77,3 @@ def _in_celsius(given: "GivenFile", name: str) -> "pd.Series":
         given.table.units[name] = unit
         given.warnings.append(f'"{name}" is read as {"degrees Fahrenheit" if is_fahrenheit else "kelvin"}.')
     return given.temperature_c(name, outdoors=True)
-
-
-def duration(option: str, text: str) -> timedelta:
-    from hptwin.plant.base import parse_duration
-
-    try:
-        return parse_duration(text)
-    except ValueError as error:
-        raise InputError(f"{option}: {error}") from None
-
-
-def horizon_of(text: str, step: timedelta) -> timedelta:
-    if not step <= (horizon := duration("--horizon", text)) <= timedelta(days=14):
-        raise InputError(f'--horizon: "{text}" must be between one step and 14 days. Try "72h".')
-    return horizon
-
-
-def settings_of(method: str, window: str, arx_order: int | None) -> "ForecastSettings":
-    from typing import get_args
-
-    from hptwin.plant.forecast import ForecastSettings, Method
-    from hptwin.plant.tomlfile import validate
-
-    if method.lower() not in get_args(Method):
-        raise InputError(f'--method: there is no method "{method}". {suggest(method, get_args(Method))}')
-    given = {"method": method.lower(), "window": duration("--window", window), "arx_order": arx_order}
-    return validate(given, ForecastSettings, folder=Path(), label="--window")

@@ -1,7 +1,6 @@
 """`hptwin forecast`: a demand forecast from a file."""
 
 import sys
-from datetime import timedelta
 from typing import Annotated
 
 import typer
@@ -31,38 +30,37 @@ def command(
     """Forecast demand with its p10 and p90, as CSV on stdout."""
     import pandas as pd
 
-    from hptwin.forecasting.demand import forecast_demand
-    from hptwin.forecasting.series import instant, known_at, spans
-    from hptwin.plant.grid import DAY, STAMP, parse_time, plan_grid
-    from hptwin.sources.given import screened_demand
+    from hptwin.api.arguments import horizon_of, settings_of, step_of
+    from hptwin.api.forecasts import forecast
+    from hptwin.plant.grid import STAMP, parse_time
 
-    every = io.duration("--step", step)
-    if not every or every % timedelta(minutes=1) or DAY % every:
-        raise InputError(f'--step: "{step}" must be whole minutes and divide a day. Try "15min" or "1h".')
-    ahead, settings = io.horizon_of(horizon, every), io.settings_of(method, window, arx_order)
+    every = step_of(step, "--")
+    ahead, settings = horizon_of(horizon, every, "--"), settings_of(method, window, arx_order, "--")
     data = io.read_demand(file, target, temperature, timezone, country, layout)
     if data.demand.isna().all():
         raise InputError(f'{file}: "{data.demand.name}" has no values. Name another column in --target.')
-    origins = [parse_time(text, data.timezone) for text in at or ()]
     frames = []
-    for origin in origins or [instant(spans(data.demand.index)[1][data.demand.notna()][-1])]:
-        stamp = origin.strftime(STAMP)
-        history, faults = screened_demand(known_at(data.demand, origin), str(file))
-        warn(faults)
+    origins = [parse_time(text, data.timezone) for text in at or ()]
+    for origin in origins or (None,):
         try:
-            found = forecast_demand(
-                history,
-                plan_grid(origin, ahead, every),
+            found = forecast(
+                data.demand,
+                origin,
                 temperature=data.temperature,
+                horizon=ahead,
+                step=every,
                 timezone=data.timezone,
-                country=data.country,
-                settings=settings,
+                country=data.country or "none",
+                method=settings.method,
+                window=settings.window,
+                arx_order=arx_order,
             )
         except InputError as error:
             raise InputError(f'{file}: "{data.demand.name}": {error}') from None
+        stamp = found.at.strftime(STAMP)
         scores = "" if found.nrmse is None else f" (RMSE {found.rmse:.4g}, NRMSE {100 * found.nrmse:.1f} %)"
         say(f"{stamp}: {found.method}{scores}. {found.reason}")
         warn(f"{stamp}: {text}" for text in found.warnings)
-        frames.append(found.frame.reset_index().assign(origin=stamp))
+        frames.append(found.table.reset_index().assign(origin=stamp))
     rows = pd.concat(frames)[["origin", "time", "forecast", "p10", "p90"]]
     rows.to_csv(sys.stdout, index=False, date_format=STAMP, float_format="%.8g", lineterminator="\n")

@@ -24,21 +24,16 @@ def command(
     ] = None,
 ) -> None:
     """Solve the MILP alone, for given demand and prices. Step and horizon follow the file."""
-    from hptwin.home import write_files
-    from hptwin.pipeline.given import plan_for, read_given
-    from hptwin.pipeline.performance import illustrate
+    from hptwin.api.plans import Plan
+    from hptwin.pipeline.given import read_given
     from hptwin.plant.plant import load_plant
-    from hptwin.reports.night.files import night_files
-    from hptwin.reports.night.summary import summarise
+    from hptwin.scheduling.export import write_milp
     from hptwin.sources.given import layout_settings
 
     loaded, folder = load_plant(plant), prepare_out(out)
     given = read_given(loaded, inputs, layout_settings(layout))
     if write_model:
-        from hptwin.scheduling.export import write_milp
-
         write_milp(given.system, write_model)
-    night = illustrate(plan_for(given))
-    summary = summarise(night)
-    write_files(folder, night_files(night, summary))
-    show_plan(summary, out)
+    plan = Plan.of(given)
+    plan.write(folder)
+    show_plan(plan.summary, out)

@@ -17,6 +17,9 @@ AtOption = Annotated[
         metavar="TIME", help="Use only what was known then, e.g. 2026-01-14T23:00+01:00. Default: now."
     ),
 ]
+NoPrefectOption = Annotated[
+    bool, typer.Option("--no-prefect", help="Start sooner, and leave no trace in Prefect's UI.")
+]
 OutOption = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write the results to.")]
 
 

@@ -1,6 +1,5 @@
 """Backfill as a Prefect flow, with a task for each night."""
 
-import sys
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -10,9 +9,8 @@ from prefect.artifacts import create_markdown_artifact, create_progress_artifact
 
 from hptwin.flows.secrets import load_block
 from hptwin.flows.tasks import artifact_key, as_task
-from hptwin.pipeline.replay import run_backfill
+from hptwin.pipeline.replay import run_backfill, shown_progress
 from hptwin.plant.plant import load_plant
-from hptwin.progress import counting
 from hptwin.reports.markdown import backfill_markdown
 from hptwin.sources.secrets import set_block_loader
 
@@ -33,13 +31,11 @@ def backfill(
     set_block_loader(load_block)
     loaded, nights = load_plant(plant), (end - start).days + 1
     bar_id = create_progress_artifact(0.0, description="Nights replayed")
-    with counting(nights, "nights") as advance:
+    with shown_progress(start, end) as show:
 
         def progress(day: date, failure: str | None) -> None:
-            advance(done := (day - start).days + 1)
-            if failure:
-                print(f"The night of {day} failed: {failure}", file=sys.stderr)
-            if done % max(1, nights // 50) == 0 or day == end:
+            show(day, failure)
+            if (done := (day - start).days + 1) % max(1, nights // 50) == 0 or day == end:
                 update_progress_artifact(bar_id, 100 * done / nights)  # type: ignore[arg-type]
 
         summary = run_backfill(loaded, start, end, Path(out) if out else None, as_task, progress, fresh=fresh)

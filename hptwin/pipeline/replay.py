@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+import sys
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -25,6 +27,7 @@ from hptwin.pipeline.review import review_plan
 from hptwin.pipeline.stages import Runner, directly
 from hptwin.plant.grid import DAY, local_instant
 from hptwin.plant.plant import Plant
+from hptwin.progress import counting
 from hptwin.reports.backfill.files import backfill_files, backfill_summary, night_row
 from hptwin.reports.night.summary import summarise
 from hptwin.results.replay import Replay
@@ -53,6 +56,19 @@ def run_backfill(
 
     Nights that an earlier try stored, with the same settings and files, are kept unless `fresh`.
     """
+    return publish_backfill(plant, start, end, out, run, progress, fresh=fresh)[1]
+
+
+def publish_backfill(
+    plant: Plant,
+    start: date,
+    end: date,
+    out: Path | None,
+    run: Runner = directly,
+    progress: Progress = lambda day, failure: None,
+    *,
+    fresh: bool,
+) -> tuple[Replay, dict[str, Any]]:
     check_backfill(plant, start, end)
     if plant.bidding:  # the real awards were for the real bids, and not for those that are replayed
         plant = plant.model_copy(update={"bidding": plant.bidding.model_copy(update={"awards": None})})
@@ -90,7 +106,19 @@ def run_backfill(
     store.publish(Record(plant.name, BACKFILLS, _due(plant, start), settings, summary, files=files))
     if out is not None:
         write_files(out, files)
-    return summary
+    return replay, summary
+
+
+@contextmanager
+def shown_progress(start: date, end: date) -> Iterator[Progress]:
+    with counting((end - start).days + 1, "nights") as advance:
+
+        def progress(day: date, failure: str | None) -> None:
+            advance((day - start).days + 1)
+            if failure:
+                print(f"The night of {day} failed: {failure}", file=sys.stderr)
+
+        yield progress
 
 
 def check_backfill(plant: Plant, start: date, end: date) -> None:

@@ -32,8 +32,8 @@ def percent(share: float | None, digits: int = 1) -> str:
     return "–" if share is None or not math.isfinite(share) else f"{number(100 * share, digits)}\u00a0%"
 
 
-def chart(figure: go.Figure, height: int = 340) -> Markup:
-    """A figure in the house style, to place in a template."""
+def styled(figure: go.Figure, height: int = 340) -> go.Figure:
+    """The figure in the house style."""
     below = 68 if figure.layout.xaxis.title.text else 46  # pixels from the plot to the legend
     figure.update_layout(
         template="none",
@@ -46,8 +46,13 @@ def chart(figure: go.Figure, height: int = 340) -> Markup:
     )
     figure.update_xaxes(automargin=True, gridcolor="#e8ebee", zerolinecolor="#b8c0c8")
     figure.update_yaxes(automargin=True, gridcolor="#e8ebee", zerolinecolor="#b8c0c8", exponentformat="none")
+    return figure
+
+
+def chart(figure: go.Figure, height: int = 340) -> Markup:
+    """A figure in the house style, to place in a template."""
     config = {"displaylogo": False, "responsive": True, "modeBarButtons": [["toImage", "resetScale2d"]]}
-    return Markup(figure.to_html(full_html=False, include_plotlyjs=False, config=config))
+    return Markup(styled(figure, height).to_html(full_html=False, include_plotlyjs=False, config=config))
 
 
 @cache

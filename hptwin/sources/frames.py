@@ -1,17 +1,14 @@
 """Tables that a program hands over, made ready for the checks that a file gets."""
 
-from typing import TypeVar
-
+import numpy as np
 import pandas as pd
 
 from hptwin.errors import InputError
 from hptwin.sources.given import GivenFile
 from hptwin.sources.table import Table
 
-Timed = TypeVar("Timed", pd.DataFrame, pd.Series)
 
-
-def in_utc(data: Timed, where: str) -> Timed:
+def _in_utc(data: pd.DataFrame, where: str) -> pd.DataFrame:
     """The same rows in the order of time. A time with no zone is refused, as it may be local or UTC."""
     index = data.index
     if not isinstance(index, pd.DatetimeIndex):
@@ -30,9 +27,9 @@ def in_utc(data: Timed, where: str) -> Timed:
 
 def given_frame(frame: pd.DataFrame, where: str) -> GivenFile:
     """What is not a number becomes NaN, as in a file."""
-    frame = in_utc(frame, where).rename(columns=str)
+    frame = _in_utc(frame, where).rename(columns=str)
     if frame.columns.has_duplicates:
         twice = frame.columns[frame.columns.duplicated()][0]
         raise InputError(f'{where}: has several columns "{twice}". Keep one of them.')
     numbers = {name: pd.to_numeric(frame[name], errors="coerce").astype(float) for name in frame}
-    return GivenFile(Table(pd.DataFrame(numbers, frame.index)), where)
+    return GivenFile(Table(pd.DataFrame(numbers, frame.index).replace([np.inf, -np.inf], np.nan)), where)

@@ -1,11 +1,13 @@
 import highspy
+import pandas as pd
 import pulp
 import pytest
 from pytest import approx
 
+import hptwin
 from hptwin.errors import InputError
 from hptwin.scheduling.audit import audit
-from hptwin.scheduling.export import whole_milp, write_milp
+from hptwin.scheduling.export import write_milp
 from hptwin.scheduling.optimise import optimise
 from tests.scheduling.brute_force import cheapest, tiny_case
 from tests.scheduling.test_optimise import dispatch_case
@@ -14,13 +16,14 @@ from tests.scheduling.test_optimise import dispatch_case
 @pytest.mark.filterwarnings("ignore:PULP_CBC_CMD is deprecated")
 def test_plain_pulp_and_cbc_find_the_dispatch_cases_optimum(shared):
     # The figure is from a separate exact model.
-    plant, inputs = dispatch_case(shared)
-    problem = whole_milp(plant.system(inputs))
+    folder = shared / "cases" / "dispatch"
+    inputs = pd.read_csv(folder / "inputs.csv", index_col="time", parse_dates=True)
+    problem = hptwin.to_pulp(hptwin.load_plant(folder), inputs)
     problem.solve(getattr(pulp, "PULP_CBC_CMD", pulp.COIN_CMD)(msg=False, gapRel=1e-4))
     found = problem.variablesDict()
     assert [problem.objective.value(), found["cost"].value()] == approx([23807.09] * 2, rel=2e-4)
     heat_kw = found["hp1_heat_kw_5"].value() + found["hp2_heat_kw_5"].value()
-    assert heat_kw == approx(inputs.frame["heat_demand_kw"].iloc[5])
+    assert heat_kw == approx(inputs["heat_demand_kw"].iloc[5])
 
 
 @pytest.mark.parametrize("seed", range(6))

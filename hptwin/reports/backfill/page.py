@@ -10,34 +10,35 @@ from hptwin.reports.night.page import RULES
 from hptwin.reports.page import COLOURS, MUTED, label, number, percent, render
 
 
+def lines(title: str, series: dict[str, pd.Series], **axis: Any) -> go.Figure | None:
+    """Of series with a value a night. None if they have none."""
+    if not (drawn := {name: values for name, values in series.items() if values.notna().any()}):
+        return None
+    days = [f"{day:%Y-%m-%d}" for day in next(iter(drawn.values())).index]
+    mode = "lines+markers" if len(days) < 32 else "lines"
+    figure = go.Figure(
+        [go.Scatter(x=days, y=v.round(4).tolist(), name=label(n), mode=mode) for n, v in drawn.items()]
+    )
+    figure.update_layout(showlegend=True).update_xaxes(hoverformat="%a %d %b %Y", minor_ticks="")
+    if len(days) < 8:
+        figure.update_xaxes(dtick=86_400_000)
+    return figure.update_yaxes(title=title, **axis)
+
+
+def saving_chart(table: pd.DataFrame, currency: str) -> go.Figure:
+    costs = {"hptwin's plans": table["cost"], "In hindsight": table["hindsight_cost"]}
+    figure = lines(
+        label(currency), {name: (table["baseline_cost"] - cost).cumsum() for name, cost in costs.items()}
+    )
+    assert figure is not None
+    figure.update_traces(line={"color": MUTED, "dash": "dot"}, selector={"name": "In hindsight"})
+    return figure.update_traces(line_color=COLOURS[0], selector=0)
+
+
 def backfill_page(plant: Plant, table: pd.DataFrame, summary: dict[str, Any]) -> str:
-    days, money = [str(day) for day in table.index], label(plant.currency)
-
-    def lines(title: str, series: dict[str, pd.Series], **axis: Any) -> go.Figure | None:
-        drawn = {name: values for name, values in series.items() if values.notna().any()}
-        mode = "lines+markers" if len(days) < 32 else "lines"
-        figure = go.Figure(
-            [go.Scatter(x=days, y=v.round(4).tolist(), name=label(n), mode=mode) for n, v in drawn.items()]
-        )
-        figure.update_layout(showlegend=True).update_xaxes(hoverformat="%a %d %b %Y", minor_ticks="")
-        if len(days) < 8:
-            figure.update_xaxes(dtick=86_400_000)
-        return figure.update_yaxes(title=title, **axis) if drawn else None
-
     def columns(names: dict[str, str], scale: float = 1.0) -> dict[str, pd.Series]:
         return {title: scale * table[column] for title, column in names.items() if column in table}
 
-    rule = table["baseline_cost"]
-    saving = lines(
-        money,
-        {
-            "hptwin's plans": (rule - table["cost"]).cumsum(),
-            "In hindsight": (rule - table["hindsight_cost"]).cumsum(),
-        },
-    )
-    assert saving is not None
-    saving.update_traces(line={"color": MUTED, "dash": "dot"}, selector={"name": "In hindsight"})
-    saving.update_traces(line_color=COLOURS[0], selector=0)
     emitted = {
         "hptwin's plans": table["co2_kg"].cumsum() / 1000,
         "The usual rule": table["baseline_co2_kg"].cumsum() / 1000,
@@ -49,7 +50,7 @@ def backfill_page(plant: Plant, table: pd.DataFrame, summary: dict[str, Any]) ->
         "backfill.html",
         plant=plant,
         summary=summary,
-        saving=saving,
+        saving=saving_chart(table, plant.currency),
         titles=titles,
         rule=RULES[plant.schedule.baseline],
         months=[

@@ -99,6 +99,10 @@ def shown_buses(night: Night) -> list[str]:
     return [name for name in system.thermal if system.is_used(name)] + [POWER] * bool(behind_the_meter)
 
 
+def dispatch_height(night: Night) -> int:
+    return 280 + 230 * len(shown_buses(night))
+
+
 def dispatch_chart(night: Night) -> go.Figure:
     schedule, shown = night.decision.plan.schedule, shown_buses(night)
     heights = [0.6] + [1.0] * len(shown)
@@ -172,11 +176,12 @@ def marginal_chart(night: Night) -> go.Figure:
 
 
 def demand_chart(night: Night, signal: str) -> go.Figure:
-    scale, zone = Scale.of(night.decision.plan.schedule), night.plant.timezone
-    forecast, history = (
-        night.demands[signal].frame / scale.kw,
-        night.readings[signal].values / scale.kw,
-    )
+    scale = Scale.of(night.decision.plan.schedule)
+    history, forecast = night.readings[signal].values / scale.kw, night.demands[signal].frame / scale.kw
+    return forecast_chart(history, forecast, night.plant.timezone, scale.name)
+
+
+def forecast_chart(history: pd.Series, forecast: pd.DataFrame, zone: str, unit: str) -> go.Figure:
     history = history[
         (history.index >= forecast.index[0] - HISTORY_SHOWN) & (history.index < forecast.index[0])
     ]
@@ -193,7 +198,7 @@ def demand_chart(night: Night, signal: str) -> go.Figure:
         **local(forecast["forecast"], zone), name="Forecast", mode="lines", line_color=COLOURS[0]
     )
     return _time_axis(
-        figure.update_yaxes(title=scale.name, rangemode="tozero").update_layout(legend_traceorder="normal")
+        figure.update_yaxes(title=label(unit), rangemode="tozero").update_layout(legend_traceorder="normal")
     )
 
 
