@@ -15,9 +15,9 @@ from hptwin.errors import HptwinError
 
 #: Each module has `command`: a function, or a Typer group. They are listed in `--help` in this order.
 COMMANDS = (
-    "demo", "init", "check", "run", "bid", "backfill", "serve", "fleet", "history", "reproduce",
-    "schedule", "whatif", "calibrate", "validate", "export_fmu", "forecast", "backtest", "read", "cleaning",
-    "control", "design",
+    "demo", "init", "check", "run", "bid", "backfill", "serve", "enter", "account", "fleet", "history",
+    "reproduce", "schedule", "whatif", "calibrate", "validate", "export_fmu", "forecast", "backtest", "read",
+    "cleaning", "control", "design",
 )  # fmt: skip
 
 

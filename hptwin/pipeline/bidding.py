@@ -19,6 +19,7 @@ from hptwin.pipeline.records import StoredNight
 from hptwin.pipeline.review import state_reached
 from hptwin.pipeline.stages import Runner, directly
 from hptwin.plant.bidding import DAY_AHEAD, Bidding, Gate
+from hptwin.plant.entries import Entry
 from hptwin.plant.grid import DAY
 from hptwin.plant.inputs import State
 from hptwin.plant.plant import Plant
@@ -39,6 +40,7 @@ class Past:
     #: Where that night's plan does not reach the gate.
     state: State | None = None
     calibrations: Mapping[str, dict[str, Any]] | None = None
+    entries: tuple[Entry, ...] = ()
 
 
 def rules_of(plant: Plant) -> Bidding:
@@ -59,11 +61,11 @@ def make_bids(
     """For the next gate. No bid that breaks a rule of its market is ever given out."""
     rules, step = rules_of(plant), pd.Timedelta(plant.schedule.step)
     gate, day = rules.next_gate(at)
-    start, state = at.ceil(step), past.state
-    if last := past.night:
-        state = (
-            state_reached(last.with_data_of(plant), last.inputs, last.schedule, at, start, archive) or state
-        )
+    start, last = at.ceil(step), past.night
+    reached = last and state_reached(
+        last.with_data_of(plant), last.inputs, last.schedule, at, start, archive, past.entries
+    )
+    state, course = reached or (past.state, None)
     # What the day leaves in the stores has a worth only if a day follows it.
     horizon = max(plant.schedule.horizon, rules.steps_of(day, step)[-1] + step + DAY - start)
     longer = plant.model_copy(update={"schedule": plant.schedule.model_copy(update={"horizon": horizon})})
@@ -72,6 +74,8 @@ def make_bids(
         at,
         run,
         settled=state,
+        course=course,
+        entries=past.entries,
         calibrations=past.calibrations,
         sensors=sensors,
         archive=archive,

@@ -136,6 +136,7 @@ def calibrate_now(plant: Plant, names: list[str], at: pd.Timestamp) -> dict[str,
     from hptwin.store.runs import open_store
 
     store = open_store()
+    plant = plant.with_entries(store.logbook.known(plant.name, at))
     nights = store.documents(plant.name, "live", "calibrations", before=at)
     last = nights[-1][1] if nights else {}
     return {name: calibrate(plant, name, at, last.get(name), store.archive, strict=True) for name in names}

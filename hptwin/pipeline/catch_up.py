@@ -14,7 +14,7 @@ from hptwin.errors import HptwinError, InputError, StoreError
 from hptwin.home import cache, write_whole
 from hptwin.pipeline.notify import notify
 from hptwin.pipeline.records import StoredNight
-from hptwin.plant.grid import DAY, local_instant
+from hptwin.plant.grid import DAY, TICK, local_instant
 from hptwin.plant.operations import Operations
 from hptwin.plant.plant import Plant, load_plant
 from hptwin.sources.secrets import redact
@@ -22,7 +22,6 @@ from hptwin.store.runs import LIVE, Store, open_store
 
 #: A night that has failed this often is not tried again.
 TRIES = 2
-_TICK = pd.Timedelta(microseconds=1)
 Planner = Callable[[pd.Timestamp], dict[str, Any]]
 
 
@@ -37,7 +36,7 @@ def nights(plant: Plant, after: pd.Timestamp, until: pd.Timestamp) -> list[pd.Ti
 
 def missed_nights(plant: Plant, store: Store, now: pd.Timestamp) -> list[pd.Timestamp]:
     """The nights since the last stored run. A plant that has never run has missed none."""
-    last = store.latest(plant.name, LIVE, now + _TICK)
+    last = store.latest(plant.name, LIVE, now + TICK)
     if last is None:
         return []
     since = max(last.at, now - plant.operations.catch_up)
@@ -48,7 +47,7 @@ def missed_nights(plant: Plant, store: Store, now: pd.Timestamp) -> list[pd.Time
 def times_to_plan(plant: Plant, store: Store, due: pd.Timestamp, now: pd.Timestamp) -> list[pd.Timestamp]:
     """The missed nights and then `due`; or `now` in its place, if a plan for `due` is already old."""
     now, step = max(now, due), pd.Timedelta(plant.schedule.step)
-    last = store.latest(plant.name, LIVE, now + _TICK)
+    last = store.latest(plant.name, LIVE, now + TICK)
     if last and last.at >= due:
         return []
     missed = missed_nights(plant, store, now)
@@ -68,7 +67,7 @@ def bring_up_to_date(
         with store.lock(plant.name, "catch-up"):
             now = now or pd.Timestamp.now("UTC").floor("s")
             owed = times_to_plan(plant, store, due, now)
-            if not owed and (last := store.latest(plant.name, LIVE, max(now, due) + _TICK)):
+            if not owed and (last := store.latest(plant.name, LIVE, max(now, due) + TICK)):
                 return last.summary | {"run": last.id}
             for night in owed[:-1]:
                 warnings.append(_catch_up(plant, night, plan))

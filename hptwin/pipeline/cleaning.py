@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def cleaning_outlook(plant: Plant, at: pd.Timestamp, store: "Store") -> CleaningOutlook:
     """From the stored calibrations and every long log. Nothing new is stored."""
-    nights = _nights(plant, at, store)
+    plant, nights = plant.with_entries(store.logbook.known(plant.name, at)), _nights(plant, at, store)
     last = nights[-1] if nights else {}
     calibrations = {
         name: calibrate(plant, name, at, last.get(name), store.archive, strict=True, score=False)

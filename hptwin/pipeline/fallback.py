@@ -13,7 +13,9 @@ from hptwin.pipeline.bidding import Past, checked, rules_of
 from hptwin.pipeline.book import bound
 from hptwin.pipeline.records import StoredNight
 from hptwin.plant.bidding import AWARDED, DAY_AHEAD, Gate
+from hptwin.plant.entries import bearing_on
 from hptwin.plant.grid import DAY
+from hptwin.plant.inputs import with_told_demand
 from hptwin.plant.plant import Plant
 from hptwin.scheduling.decision import audited
 from hptwin.scheduling.optimise import optimise
@@ -29,11 +31,15 @@ def fallback_bids(
     times, limits = rules.steps_of(day, plant.schedule.step), rules.exchange.limits(day)
     if last := past.night:
         kw, what = last.schedule["grid_kw"], "They are the last plan's volumes, at any price."
-        if (past.bids["market"] != DAY_AHEAD).any():
-            what += " They may not hold the reserve that is sold."
+        sold = (past.bids["market"] != DAY_AHEAD).any()
+        told = bool(set(bearing_on(past.entries, times[0])) ^ set(bearing_on(last.entries, times[0])))
+        if sold or told:
+            aims = " and ".join(["hold every offer"] * int(sold) + ["keep to the operators' entries"] * told)
+            what += " They may not hold the reserve that is sold." * int(sold)
+            what += " They know nothing of the operators' newer entries." * told
             with suppress(Exception):  # whatever failed before may fail again
-                kw = _holding_offers(plant, last, past.bids, at)
-                what = "They are the volumes, at any price, of the last plan made again to hold every offer."
+                kw = _made_again(plant, last, past, at)
+                what = f"They are the volumes, at any price, of the last plan made again to {aims}."
         volumes = _on(kw, times)
         if np.isfinite(volumes).all():
             rows = fixed_rows(times, volumes, limits, rules.exchange.lot_kw)
@@ -50,11 +56,13 @@ def fallback_bids(
     return checked(Bids(repeated), plant, gate, day), "They repeat the last curves that were bid."
 
 
-def _holding_offers(plant: Plant, last: StoredNight, bids: pd.DataFrame, at: pd.Timestamp) -> pd.Series:
+def _made_again(plant: Plant, last: StoredNight, past: Past, at: pd.Timestamp) -> pd.Series:
     frame, rules = last.inputs.frame, rules_of(plant)
-    free = replace(last.inputs, frame=frame.drop(columns=frame.filter(regex=f"^{AWARDED}").columns))
+    frame = frame.drop(columns=frame.filter(regex=f"^{AWARDED}").columns)
+    newer = [entry for entry in past.entries if entry.id not in {each.id for each in last.entries}]
+    free = replace(last.inputs, frame=with_told_demand(frame, last.inputs.step, newer), entries=past.entries)
     unread = plant.model_copy(update={"bidding": rules.model_copy(update={"awards": None})})
-    inputs, _ = bound(unread, free, bids, lambda _: pd.Series(np.nan, frame.index), at)
+    inputs, _ = bound(unread, free, past.bids, lambda _: pd.Series(np.nan, frame.index), at)
     system = last.plant.model_copy(update={"bidding": rules}).system(inputs)
     return audited(system, optimise(system)).schedule["grid_kw"]
 

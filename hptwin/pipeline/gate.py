@@ -88,10 +88,10 @@ def _past(plant: Plant, store: Store, at: pd.Timestamp) -> Past:
     bids, info = standing_bids(plant, store, at), store.latest(plant.name, LIVE, at)
     assert bids is not None
     if info is None or info.summary.get("simulated", False) != plant.simulated:
-        return Past(bids)
-    record = store.load(info.id, files=False, frames=lambda name: not name.startswith("known/"))
-    night = StoredNight(record) if "schedule" in record.frames else None
-    return Past(bids, night, calibrations=record.documents["calibrations"])
+        return Past(bids, entries=store.logbook.known(plant.name, at))
+    night, entries = StoredNight.load(store, info.id), store.logbook.known(plant.name, at, info.at)
+    kept = night if "schedule" in night.record.frames else None  # unless it is pruned
+    return Past(bids, kept, calibrations=night.record.documents["calibrations"], entries=entries)
 
 
 def _fall_back(plant: Plant, at: pd.Timestamp, past: Past, store: Store | None, error: Exception) -> Tender:

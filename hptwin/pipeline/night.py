@@ -1,6 +1,6 @@
 """The nightly run, without Prefect: settle the last plan, make the next, publish it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -18,6 +18,9 @@ from hptwin.pipeline.planning import plan_night
 from hptwin.pipeline.records import StoredNight, to_record
 from hptwin.pipeline.review import review_plan
 from hptwin.pipeline.stages import Runner, directly
+from hptwin.pipeline.starting import Course
+from hptwin.plant.entries import Entry
+from hptwin.plant.grid import TICK
 from hptwin.plant.inputs import State
 from hptwin.plant.money import currency_code
 from hptwin.plant.plant import Plant
@@ -43,45 +46,74 @@ def publish_night(
         store = open_store()
         with store.lock(plant.name, LIVE):
             night, follows = next_night(plant, at, store, run)
-            found = {name: unit.calibration for name, unit in night.units.items()}
-            outlook = run("Plan cleanings", partial(nightly_cleaning, plant, at, found, store))
-            night = replace(illustrate(night), cleaning=outlook.result())
-            summary = summarise(night)
-            written = run("Write the report", lambda: night_files(night, summary))
-            record = to_record(night, LIVE, summary, written.result(), follows)
-            stored = run("Publish", lambda: store.publish(record), after=[written]).result()
+            night, summary, files = keep_night(night, follows, store, run)
     except Exception as error:
         _tell_of_failure(plant, at, store, error)
         raise
-    summary = summary | {"run": stored.id}
-    if night.decision.plan.shortfalls:
-        details = {"at": summary["at"], "shortfalls": summary["shortfalls"]}
-        if problem := notify(plant, "shortfall", night.decision.warnings[0], details):
-            summary["warnings"] = [*summary["warnings"], problem]
+    summary = tell_of_shortfall(night, summary)
     if out is not None:
-        write_files(out, written.result())
+        write_files(out, files)
     return night, summary
 
 
+def keep_night(
+    night: Night, follows: int | None, store: Store, run: Runner = directly, **more: Any
+) -> tuple[Night, dict[str, Any], dict[str, bytes]]:
+    """Make a plan the one in force, under the caller's lock. `more` goes into its summary."""
+    found = {name: unit.calibration for name, unit in night.units.items()}
+    told = night.plant.with_entries(night.inputs.entries)
+    outlook = run("Plan cleanings", partial(nightly_cleaning, told, night.at, found, store))
+    night = replace(illustrate(night), cleaning=outlook.result())
+    summary = summarise(night) | more
+    written = run("Write the report", lambda: night_files(night, summary))
+    record = to_record(night, LIVE, summary, written.result(), follows)
+    if night.inputs.index[0] < night.at:
+        # A plan for a step that has begun is filed under that step, as a revision of any other for it.
+        last = store.latest(record.plant, LIVE, night.at + TICK)
+        start, step = night.inputs.index[0], night.inputs.step
+        record = replace(record, at=last.at if last and last.at > start - step else start)
+    stored = run("Publish", lambda: store.publish(record), after=[written]).result()
+    return night, summary | {"run": stored.id}, written.result()
+
+
+def tell_of_shortfall(night: Night, summary: dict[str, Any]) -> dict[str, Any]:
+    if night.decision.plan.shortfalls:
+        details = {"at": summary["at"], "shortfalls": summary["shortfalls"]}
+        if problem := notify(night.plant, "shortfall", night.decision.warnings[0], details):
+            return summary | {"warnings": [*summary["warnings"], problem]}
+    return summary
+
+
 def next_night(
-    plant: Plant, at: pd.Timestamp, store: Store, run: Runner = directly, assumed: Collection[str] = ()
+    plant: Plant,
+    at: pd.Timestamp,
+    store: Store,
+    run: Runner = directly,
+    assumed: Collection[str] = (),
+    *,
+    start: pd.Timestamp | None = None,
+    tried: Sequence[Entry] = (),
+    split: bool = True,
 ) -> tuple[Night, int | None]:
-    """The plan that goes on from the store's last one, and that run's id. Nothing is published."""
-    start = at.ceil(pd.Timedelta(plant.schedule.step))
+    """The plan that goes on from the store's last one, and that run's id. Nothing is published.
+
+    `tried` are entries to plan with as if they had been made.
+    """
+    start = start or at.ceil(pd.Timedelta(plant.schedule.step))
     # A run whose plan starts in the same step is an earlier try at this night, not the night before.
-    info = store.latest(plant.name, LIVE, start - plant.schedule.step + pd.Timedelta(microseconds=1))
+    info = store.latest(plant.name, LIVE, start - plant.schedule.step + TICK)
     if info and info.summary.get("simulated", False) != plant.simulated:
         info = None  # a trial on simulated data says nothing of the real plant's stores or fouling
-    review, calibrations, warnings = None, None, list[str]()
+    entries = store.logbook.known(plant.name, at, info.at if info else start)
+    review, settled, course, calibrations, warnings = None, None, None, None, list[str]()
     if info:
-        last = StoredNight(
-            store.load(info.id, files=False, frames=lambda name: not name.startswith("known/"))
-        )
+        last = StoredNight.load(store, info.id)
         calibrations = last.record.documents["calibrations"]
         review = run(
-            "Settle the last plan", lambda: _review(plant, last, at, start, store, warnings)
+            "Settle the last plan", lambda: _review(plant, last, at, start, store, entries, warnings)
         ).result()
-    settled = review.settlement.plan.end if review else _paid_peak(plant, last, start) if info else None
+        settled = review.settlement.plan.end if review else _paid_peak(plant, last, start)
+        course = Course.of(last.inputs, review.schedule) if review else None
     if review and _currencies(last.plant) != _currencies(plant):
         review = None  # its money would be shown, and carried on, as the new currency
         warnings.append("The currency has changed since the last plan, so that plan's cost is not settled.")
@@ -89,12 +121,16 @@ def next_night(
         plant,
         at,
         run,
-        settled=settled,
         review=review,
+        split=split,
+        settled=settled,
+        course=course,
         calibrations=calibrations,
         assumed=assumed,
         bids=standing_bids(plant, store, at),
         archive=store.archive,
+        entries=(*entries, *tried),
+        start=start,
     )
     return replace(night, warnings=(*night.warnings, *warnings)), info.id if info else None
 
@@ -110,7 +146,13 @@ def _currencies(plant: Plant) -> list[str]:
 
 
 def _review(
-    plant: Plant, last: StoredNight, at: pd.Timestamp, start: pd.Timestamp, store: Store, warnings: list[str]
+    plant: Plant,
+    last: StoredNight,
+    at: pd.Timestamp,
+    start: pd.Timestamp,
+    store: Store,
+    entries: Sequence[Entry],
+    warnings: list[str],
 ) -> Review | None:
     """Trouble with yesterday must not cost tonight's plan, so it becomes a warning."""
     lost = (
@@ -133,6 +175,7 @@ def _review(
             known_at=at,
             previous=last.settlement,
             bids=last.bids,
+            entries=entries,
             archive=store.archive,
         )
     except StoreError:

@@ -1,20 +1,17 @@
 """One night's stages, in order, from the sources to an audited plan."""
 
-from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Unpack
 
 import pandas as pd
 
 from hptwin.markets.activation import audit_reserve
 from hptwin.pipeline.performance import with_power_check
-from hptwin.pipeline.preparation import prepare_night
+from hptwin.pipeline.preparation import Known, prepare_night
 from hptwin.pipeline.stages import Runner, directly
-from hptwin.plant.inputs import State
 from hptwin.plant.plant import Plant
 from hptwin.results.night import Night, Review
 from hptwin.scheduling.decision import audited, compare
 from hptwin.scheduling.optimise import optimise
-from hptwin.sources.signals import Archive
 
 
 def plan_night(
@@ -22,30 +19,12 @@ def plan_night(
     at: pd.Timestamp,
     run: Runner = directly,
     *,
-    settled: State | None = None,
     review: Review | None = None,
-    calibrations: Mapping[str, dict[str, Any]] | None = None,
-    sensors: bool = True,
-    assumed: Collection[str] = (),
     split: bool = True,
-    archive: Archive | None = None,
-    bids: pd.DataFrame | None = None,
+    **known: Unpack[Known],
 ) -> Night:
-    """Plan from what was known at `at`. `settled` and `calibrations` are what the last night left.
-
-    The stores and units in `assumed` start as the plant file says, whatever else is known of them.
-    """
-    ready = prepare_night(
-        plant,
-        at,
-        run,
-        settled=settled,
-        calibrations=calibrations,
-        sensors=sensors,
-        assumed=assumed,
-        archive=archive,
-        bids=bids,
-    )
+    """Plan from what was known at `at`."""
+    ready = prepare_night(plant, at, run, **known)
     plant, inputs, system = ready.plant, ready.inputs, ready.system
     solved = run("Solve the MILP", lambda: optimise(system), after=ready.jobs)
     checked = run("Audit the plan", lambda: audited(system, solved.result()), after=[solved])
@@ -78,6 +57,6 @@ def plan_night(
         ready.origins,
         review,
         warnings=tuple(dict.fromkeys(warnings)),
-        bids=bids,
+        bids=known.get("bids"),
         price_bands=ready.conditions.prices.quantiles,
     )

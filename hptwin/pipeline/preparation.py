@@ -1,10 +1,10 @@
 """A night's stages up to the solve: from the sources to the system that is planned for."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import partial
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import pandas as pd
 
@@ -17,9 +17,10 @@ from hptwin.pipeline.conditions import Conditions, forecast_conditions, missing_
 from hptwin.pipeline.performance import map_unit
 from hptwin.pipeline.plausible import clock_warnings, setting_warnings
 from hptwin.pipeline.stages import Job, Runner, directly
-from hptwin.pipeline.starting import starting_state
+from hptwin.pipeline.starting import Course, starting_state
+from hptwin.plant.entries import Entry, bearing_on
 from hptwin.plant.grid import plan_grid
-from hptwin.plant.inputs import Inputs, State
+from hptwin.plant.inputs import Inputs, State, with_told_demand
 from hptwin.plant.plant import Plant
 from hptwin.plant.system import System
 from hptwin.results.night import UnitResult
@@ -45,24 +46,36 @@ class Prepared:
     jobs: list[Job[Any]]
 
 
-def prepare_night(
-    plant: Plant,
-    at: pd.Timestamp,
-    run: Runner = directly,
-    *,
-    settled: State | None = None,
-    calibrations: Mapping[str, dict[str, Any]] | None = None,
-    sensors: bool = True,
-    assumed: Collection[str] = (),
-    archive: Archive | None = None,
-    bids: pd.DataFrame | None = None,
-) -> Prepared:
-    """With `bids`, which are those that stand, the system is held to what they are awarded."""
+class Known(TypedDict, total=False):
+    """What a plan goes on from, besides its plant's file and sources."""
+
+    #: What the last plan left.
+    settled: State | None
+    course: Course | None
+    calibrations: Mapping[str, dict[str, Any]] | None
+    #: Whether measured and entered levels and states count. They do by default.
+    sensors: bool
+    #: These stores and units start as the plant file says, whatever else is known of them.
+    assumed: Collection[str]
+    archive: Archive | None
+    #: Those that stand. The system is held to what they are awarded.
+    bids: pd.DataFrame | None
+    entries: Sequence[Entry]
+    #: The plan's first step. By default, the first that has not begun.
+    start: pd.Timestamp | None
+
+
+def prepare_night(plant: Plant, at: pd.Timestamp, run: Runner = directly, **known: Unpack[Known]) -> Prepared:
     if faults := missing_signals(plant):
         raise InputError("\n".join(faults))
-    plant = with_cleaning_outages(plant)
-    index = plan_grid(at, plant.schedule.horizon, plant.schedule.step)
-    step = pd.Timedelta(plant.schedule.step)
+    plant, archive, calibrations = (
+        with_cleaning_outages(plant),
+        known.get("archive"),
+        known.get("calibrations"),
+    )
+    index = plan_grid(known.get("start") or at, plant.schedule.horizon, plant.schedule.step)
+    step, entries = pd.Timedelta(plant.schedule.step), bearing_on(known.get("entries", ()), index[0])
+    told = plant.with_entries(entries)
     reading_jobs = {
         name: run(f"Read {name}", partial(_read, plant, name, at, index, archive), reads=True)
         for name in plant.signals
@@ -71,7 +84,7 @@ def prepare_night(
     twin_jobs = {
         name: run(
             f"Calibrate {name}",
-            partial(calibrate, plant, name, at, (calibrations or {}).get(name), archive),
+            partial(calibrate, told, name, at, (calibrations or {}).get(name), archive),
             reads=True,
         )
         for name, unit in plant.mapped.items()
@@ -87,12 +100,21 @@ def prepare_night(
         work = partial(map_unit, plant, name, twin.result() if twin else None, conditions.frame)
         map_jobs[name] = run(f"COP map {name}", work, after=[twin] if twin else [])
     units = {name: job.result() for name, job in map_jobs.items()}
-    inputs = Inputs(conditions.frame, step, {name: unit.curves for name, unit in units.items()})
-    measured = readings if sensors else None
+    curves = {name: unit.curves for name, unit in units.items()}
+    inputs = Inputs(with_told_demand(conditions.frame, step, entries), step, curves, entries=entries)
+    measured = readings if known.get("sensors", True) else None
     state, origins, warnings = starting_state(
-        plant, plant.system(inputs), at, measured, settled, assumed, archive
+        plant,
+        plant.system(inputs),
+        at,
+        measured,
+        known.get("settled"),
+        known.get("assumed", ()),
+        archive,
+        entries,
+        known.get("course"),
     )
-    if bids is not None:
+    if (bids := known.get("bids")) is not None:
         inputs, unsure = bound(plant, inputs, bids, lambda name: readings[name].values, at)
         warnings += unsure
     system = plant.system(inputs := replace(inputs, state=state))

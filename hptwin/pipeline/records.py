@@ -12,14 +12,15 @@ from hptwin.errors import HptwinError, InputError
 from hptwin.pipeline.book import from_document, to_document
 from hptwin.pipeline.preparation import known_frame
 from hptwin.plant.curves import CopCurves
+from hptwin.plant.entries import Entry
 from hptwin.plant.inputs import Inputs, State
 from hptwin.plant.plant import Plant
 from hptwin.plant.tomlfile import validate
 from hptwin.results.night import Night
 from hptwin.scheduling.settlement import FIRST_RULE, Settlement
-from hptwin.store.runs import Record
+from hptwin.store.runs import Record, Store
 
-FORMAT = 2
+FORMAT = 3
 
 
 def to_record(
@@ -30,6 +31,7 @@ def to_record(
     run = {"format": FORMAT, "follows": follows, "state": inputs.state.to_dict()}
     documents: dict[str, Any] = {
         "run": run | {"store_values": dict(decision.plan.store_values)},
+        "entries": [entry.to_dict() for entry in inputs.entries],
         "calibrations": {
             name: unit.calibration.to_dict() for name, unit in night.units.items() if unit.calibration
         },
@@ -73,6 +75,11 @@ class StoredNight:
                 f"A stored run has format {found}, from a newer hptwin. Upgrade hptwin to use it."
             )
 
+    @classmethod
+    def load(cls, store: Store, id: int) -> "StoredNight":
+        """Without its files and its signals' history, which are most of it."""
+        return cls(store.load(id, files=False, frames=lambda name: not name.startswith("known/")))
+
     @cached_property
     def plant(self) -> Plant:
         settings = self.record.settings
@@ -88,9 +95,13 @@ class StoredNight:
             )
             for name, rows in run["curve_rows"].items()
         }
-        return Inputs(
-            frames["inputs"], pd.Timedelta(self.plant.schedule.step), curves, State.from_dict(run["state"])
-        )
+        step, state = pd.Timedelta(self.plant.schedule.step), State.from_dict(run["state"])
+        return Inputs(frames["inputs"], step, curves, state, self.entries)
+
+    @property
+    def entries(self) -> tuple[Entry, ...]:
+        """Those that it was planned with."""
+        return tuple(map(Entry.from_dict, self.record.documents.get("entries", ())))
 
     def with_data_of(self, now: Plant) -> Plant:
         """The equipment and demands that were planned for, with their data read from where it is today."""

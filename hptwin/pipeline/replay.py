@@ -72,7 +72,8 @@ def publish_backfill(
     check_backfill(plant, start, end)
     if plant.bidding:  # the real awards were for the real bids, and not for those that are replayed
         plant = plant.model_copy(update={"bidding": plant.bidding.model_copy(update={"awards": None})})
-    store, line, replay = open_store(), _line(plant, start), Replay(plant, start, end)
+    store, replay = open_store(), Replay(plant, start, end)
+    line = _line(plant, start, store)
     last: RunInfo | None = None
     # A night is settled a day after its plan's end, when up to two more days of prices are published.
     reach = min(_due(plant, end) + plant.schedule.horizon + DAY, pd.Timestamp.now("UTC")) + 2 * DAY
@@ -153,17 +154,20 @@ def _night(
         calibrations=documents.get("calibrations"),
         sensors=last is None,
         split=False,
+        entries=store.logbook.known(plant.name, _due(plant, day)),
         bids=bids,
         archive=archive,
     )
     inputs, plan = night.inputs, night.decision.plan
+    known_at = min(inputs.index[-1] + inputs.step + DAY, pd.Timestamp.now("UTC"))
     review = review_plan(
         night.plant,
         inputs,
         plan.schedule,
         plan.store_values,
         until=_due(plant, day + DAY).ceil(inputs.step),
-        known_at=min(inputs.index[-1] + inputs.step + DAY, pd.Timestamp.now("UTC")),
+        known_at=known_at,
+        entries=store.logbook.known(plant.name, known_at, inputs.index[0]),
         previous=previous,
         bids=bids,
         archive=archive,
@@ -185,13 +189,12 @@ def _bid(
     rules, due, warnings = rules_of(plant), _due(plant, day), list[str]()
     past, delivery = Past(table([])), rules.day_of(due) + DAY
     if last and previous:
-        night = StoredNight(
-            store.load(last.id, files=False, frames=lambda name: not name.startswith("known/"))
-        )
+        night = StoredNight.load(store, last.id)
         kept = night if "schedule" in night.record.frames else None  # unless it is pruned
         past = Past(night.bids, kept, previous.plan.end, night.record.documents["calibrations"])
     for gate in rules.gates:
         at = rules.closes(gate, delivery) - rules.margin
+        past = replace(past, entries=store.logbook.known(plant.name, at))
         try:
             bids = make_bids(plant, at, past, sensors=last is None, archive=archive).bids
         except (StoreError, OSError):
@@ -206,10 +209,11 @@ def _bid(
     return joined([past.bids], due - DAY / 24), warnings
 
 
-def _line(plant: Plant, start: date) -> str:
+def _line(plant: Plant, start: date, store: Store) -> str:
     """Names a backfill by what decides its results, so that a changed setting or file starts a new one."""
     settings = plant.model_dump(mode="json", exclude={"operations"})
     digest = hashlib.sha256(json.dumps([__version__, settings], sort_keys=True).encode())
+    digest.update(repr(store.logbook.all(plant.name)).encode())
     for path in sorted(set(_paths(plant.model_dump()))):
         for file in sorted(_files(path)):
             with file.open("rb") as content:

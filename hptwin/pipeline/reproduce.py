@@ -10,6 +10,7 @@ from hptwin.pipeline.conditions import forecast_conditions
 from hptwin.pipeline.records import StoredNight
 from hptwin.pipeline.stages import directly
 from hptwin.plant.bidding import AWARDED
+from hptwin.plant.inputs import with_told_demand
 from hptwin.scheduling.decision import Decision, decide
 
 
@@ -30,7 +31,9 @@ def reproduce(stored: StoredNight) -> Reproduction:
     known = stored.known.asfreq(to_offset(inputs.step))
     index = pd.date_range(inputs.index[0], periods=len(inputs.index), freq=inputs.step, name="time")
     frame = forecast_conditions(plant, known, index, directly, []).frame
-    frame = frame.join(inputs.frame.filter(regex=f"^{AWARDED}"))
+    frame = with_told_demand(frame, inputs.step, inputs.entries).join(
+        inputs.frame.filter(regex=f"^{AWARDED}")
+    )
     decision = decide(plant.system(replace(inputs, frame=frame)), split=False)
     summary = stored.record.summary
     differences = {

@@ -1,22 +1,28 @@
 """Settle an earlier plan against what came."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from hptwin.errors import InputError, SourceError
 from hptwin.markets.delivery import deliver
 from hptwin.markets.settlement import Trading, settle_trading
 from hptwin.pipeline.book import awarded, market_prices
+from hptwin.pipeline.measured import metered_units, read_output
+from hptwin.pipeline.starting import Course
 from hptwin.plant.bidding import IMBALANCE
+from hptwin.plant.entries import Entry
 from hptwin.plant.inputs import Inputs, State, column_of, high_column_of
 from hptwin.plant.plant import Plant
 from hptwin.plant.position import CLEARED
-from hptwin.plant.system import TOTAL_UNMET
+from hptwin.plant.system import TOTAL_UNMET, System
 from hptwin.results.night import Review
 from hptwin.scheduling.accounts import demand_kwh, surplus_kwh, trade_cost
 from hptwin.scheduling.dispatch.intent import follow
+from hptwin.scheduling.operated import as_operated
 from hptwin.scheduling.settlement import Settlement, settle
 from hptwin.scheduling.state import state_after
 from hptwin.sources.signals import Archive, read_signal
@@ -35,6 +41,7 @@ def review_plan(
     previous: Settlement | None,
     archive: Archive | None,
     bids: pd.DataFrame | None = None,
+    entries: Sequence[Entry] = (),
 ) -> Review:
     """Settle a plan from its start to `until`, on what was known at `known_at`, and on its `bids`."""
     index, steps = planned.index, (until - planned.index[0]) // planned.step
@@ -42,7 +49,7 @@ def review_plan(
     due = max(1, min(steps, (known_at.floor("h") - index[0]) // planned.step))
     came = _reader(plant, planned, known_at, archive)
     frame, errors, measured = _as_it_came(plant, planned, came, steps, due)
-    expected, actual = (plant.system(each) for each in (planned, replace(planned, frame=frame)))
+    expected, actual = _systems(plant, planned, frame, entries)
     trading, warnings = None, list[str]()
     if (rules := plant.bidding) and bids is not None and expected.position:
         prices = market_prices(plant, rules, frame["spot_per_mwh"], came)
@@ -83,7 +90,12 @@ def review_plan(
         warnings.append(f"Settled on the real supplies, the last plan had no outlet for {kwh:,.0f} kWh.")
     bought = float(trade_cost(actual, actual.grid, ran["grid_kw"].to_numpy()[:due]).sum())
     demands = {carrier: demand_kwh(actual, carrier, steps) for carrier in TOTAL_UNMET}
-    return Review(settlement, ran, errors, measured, demands, bought, metered, tuple(warnings), trading)
+    outputs = {}
+    for name in metered_units(plant):
+        with suppress(InputError, SourceError):  # tonight's plan reads it too, and says what is wrong
+            outputs[name] = read_output(plant, name, known_at, index[0], until, archive).values
+    done = as_operated(actual, ran, outputs, due, schedule, store_values) if outputs else None
+    return Review(settlement, ran, errors, measured, demands, bought, metered, tuple(warnings), trading, done)
 
 
 def state_reached(
@@ -93,17 +105,27 @@ def state_reached(
     known_at: pd.Timestamp,
     until: pd.Timestamp,
     archive: Archive | None,
-) -> State | None:
+    entries: Sequence[Entry],
+) -> tuple[State, Course] | None:
     """Where following a plan has taken the plant. None if the plan does not reach that time."""
     if not 0 <= (steps := (until - planned.index[0]) // planned.step) <= len(planned.index):
         return None
     if not steps:
-        return planned.state
+        return planned.state, Course.of(planned, schedule.iloc[:0])
     frame = _as_it_came(plant, planned, _reader(plant, planned, known_at, archive), steps, steps)[0]
-    expected, actual = (plant.system(each) for each in (planned, replace(planned, frame=frame)))
+    expected, actual = _systems(plant, planned, frame, entries)
     if expected.position:
-        return state_after(actual, deliver(expected, schedule, actual, steps))
-    return state_after(actual, follow(expected, schedule, actual, steps).schedule)
+        ran = deliver(expected, schedule, actual, steps)
+    else:
+        ran = follow(expected, schedule, actual, steps).schedule
+    return state_after(actual, ran), Course.of(planned, ran)
+
+
+def _systems(
+    plant: Plant, planned: Inputs, came: pd.DataFrame, entries: Sequence[Entry]
+) -> tuple[System, System]:
+    """As it was planned for, and as it came: a trip that is known by now hits the baseline too."""
+    return plant.system(planned), plant.system(replace(planned, frame=came, entries=tuple(entries)))
 
 
 def _reader(plant: Plant, planned: Inputs, known_at: pd.Timestamp, archive: Archive | None) -> Reader:

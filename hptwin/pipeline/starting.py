@@ -1,31 +1,49 @@
-"""Find the state that a plan starts from: what is measured, then the settled plan, then the plant file."""
+"""The state that a plan starts from: as entered, else measured, else settled, else as the plant file says."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import time
 
 import numpy as np
 import pandas as pd
 
 from hptwin.errors import HptwinError
-from hptwin.plant.elements import Converter
+from hptwin.pipeline.measured import FRESH
+from hptwin.plant.elements import Converter, Store
+from hptwin.plant.entries import Entry, bearing_on
 from hptwin.plant.grid import DAY, HOUR, local_instant
-from hptwin.plant.inputs import LONG_HOURS, State, UnitState
+from hptwin.plant.inputs import LONG_HOURS, Inputs, State, UnitState
 from hptwin.plant.plant import Plant
 from hptwin.plant.system import System
+from hptwin.scheduling.operated import STANDBY_SHARE
 from hptwin.sources.logs import read_log
 from hptwin.sources.signals import Archive, Reading
 from hptwin.twin.recording import complete
 
-#: An older measurement says too little of the plant's present state.
-FRESH = 2 * HOUR
-#: A unit that draws or makes less than this share of its capacity is standing by.
-STANDBY_SHARE = 0.015
 #: With run times longer than this, to guess a unit's state is worth a warning.
 SLOW_HOURS = 2.0
 #: A unit's state, and whether it was on at each time before.
 Measured = tuple[UnitState, pd.Series]
 _INSTEAD = {"settled": "the last plan's settled {}", "unknown": "the guess that it is off"}
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """How the plant ran under the last plan, as settled."""
+
+    #: By store, its kWh at each step's boundary.
+    levels: pd.DataFrame
+    #: The entries that this plan knew of, and so has in its state.
+    knew: tuple[Entry, ...]
+
+    @classmethod
+    def of(cls, planned: Inputs, ran: pd.DataFrame) -> "Course":
+        times = pd.date_range(planned.index[0], periods=len(ran) + 1, freq=planned.step)
+        levels = {
+            name: [kwh, *ran.get(f"{name}_level_kwh", [kwh] * len(ran))]
+            for name, kwh in planned.state.levels_kwh.items()
+        }
+        return cls(pd.DataFrame(levels, times), planned.entries)
 
 
 def starting_state(
@@ -36,6 +54,8 @@ def starting_state(
     settled: State | None,
     assumed: Collection[str],
     archive: Archive | None,
+    entries: Sequence[Entry] = (),
+    course: Course | None = None,
 ) -> tuple[State, dict[str, str], list[str]]:
     """The state, the origin of each store's level and unit's state, and warnings.
 
@@ -44,8 +64,8 @@ def starting_state(
     state, origins, warnings = settled or State(), dict[str, str](), list[str]()
     levels = {name: kwh for name, kwh in state.levels_kwh.items() if name not in assumed}
     units = {name: unit for name, unit in state.units.items() if name not in assumed}
-
-    spent = dict(state.spent)
+    spent, knew = dict(state.spent), {each.id: each for each in (course.knew if course else ())}
+    told = {(each.kind, each.subject): each for each in sorted(entries, key=lambda each: each.start)}
 
     def lacks(name: str, what: str) -> None:
         instead = _INSTEAD.get(origins[name], origins[name]).format(what)
@@ -53,19 +73,34 @@ def starting_state(
 
     for name, store in plant.stores.items():
         origins[name] = "settled" if name in levels else "start_level"
-        if readings is None or store.level is None or name in assumed:
+        if readings is None or name in assumed:
             continue
-        if (share := readings[store.level].latest) is None:
-            lacks(name, "level")
-        else:
+        share, entry = readings[store.level].latest if store.level else None, told.get(("level", name))
+        holds = entry is not None and at < entry.until
+        if share is not None and not holds:
             levels[name], origins[name] = share * system.stores[name].capacity_kwh, "measured"
+        elif entry and not (entry.id in knew and name in levels):
+            levels[name], origins[name] = _entered_level(entry, system.stores[name], course), "entered"
+        elif store.level and not holds:
+            lacks(name, "level")
+    for gone in bearing_on(knew.values(), system.index[0]):
+        settles = gone.kind == "level" and origins.get(gone.subject) == "settled"
+        if settles and gone.id not in {each.id for each in entries}:
+            warnings.append(
+                f"The level of {gone.subject} goes on from a withdrawn entry. Enter the right one."
+            )
     for name, unit in system.units.items():
         rules, signal = unit.rules, plant.units[name].output
         origins[name] = "settled" if name in units else "start_state" if rules.start_state else "unknown"
         if readings is None or name in assumed:
             continue
         found = _from_output(readings[signal], unit, at) if signal else None
-        if found := found or _logged_state(plant, name, at, archive):
+        found = found or _logged_state(plant, name, at, archive)
+        if (entry := told.get(("state", name))) and at < entry.until:
+            if not (entry.id in knew and name in units):
+                before = found[0] if found else units.get(name)
+                units[name], origins[name] = _entered_state(entry, before, at), "entered"
+        elif found:
             (units[name], on), origins[name] = found, "measured"
             spent |= {day.key: _starts_today(on, system) for day in rules.starts[:1]}
             if not units[name].on and units[name].hours < min(system.hours, rules.min_down_h):
@@ -85,6 +120,23 @@ def starting_state(
         origins,
         warnings,
     )
+
+
+def _entered_level(entry: Entry, store: Store, course: Course | None) -> float:
+    """What was read off, and what has flowed in or out since."""
+    kwh = (entry.share or 0.0) * store.capacity_kwh
+    if course is None or store.name not in course.levels:
+        return kwh
+    ran = course.levels[store.name]
+    hours = (pd.DatetimeIndex(ran.index) - entry.start) / HOUR
+    return kwh + ran.iloc[-1] - float(np.interp(0.0, hours, ran))
+
+
+def _entered_state(entry: Entry, before: UnitState | None, at: pd.Timestamp) -> UnitState:
+    on, hours = entry.choice == "on", (at - entry.start).total_seconds() / 3600
+    if before and before.on == on and entry.start == entry.entered:  # it does not say since when
+        hours = max(hours, before.hours)
+    return UnitState(on, hours, entry.kw if on else 0.0)
 
 
 def _hours_so(on: pd.Series, at: pd.Timestamp) -> float:

@@ -10,6 +10,8 @@ from hptwin.errors import InputError
 
 HOUR = timedelta(hours=1)
 DAY = timedelta(days=1)
+#: The least difference between two stored instants.
+TICK = timedelta(microseconds=1)
 #: How every output file writes an instant.
 STAMP = "%Y-%m-%dT%H:%M:%SZ"
 

@@ -1,12 +1,13 @@
 """What one plan is made for: the conditions in each step, and the plant's state before the first."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from hptwin.plant.curves import CopCurves
+from hptwin.plant.entries import Entry
 
 #: Longer than any minimum run time; stands for "as long as anyone knows".
 LONG_HOURS = 1e4
@@ -25,6 +26,17 @@ def column_of(signal: str) -> str:
 def high_column_of(signal: str) -> str:
     """The column with a demand's p90 forecast."""
     return f"{signal}_p90_kw"
+
+
+def with_told_demand(frame: pd.DataFrame, step: pd.Timedelta, entries: Iterable[Entry]) -> pd.DataFrame:
+    """Forecasts, changed as the operator expects."""
+    for entry in entries:
+        columns = column_of(entry.subject), high_column_of(entry.subject)
+        for column in columns if entry.kind == "demand" and columns[1] in frame else ():
+            changed = (frame[column] * (1 + (entry.share or 0)) + (entry.kw or 0)).clip(lower=0)
+            inside = entry.covers(pd.DatetimeIndex(frame.index), step)
+            frame = frame.assign(**{column: frame[column].mask(inside, changed)})
+    return frame
 
 
 @dataclass(frozen=True)
@@ -72,6 +84,8 @@ class Inputs:
     step: pd.Timedelta
     curves: Mapping[str, CopCurves]
     state: State = field(default_factory=State)
+    #: Those about equipment apply in `Plant.system`. The rest are in `frame` and `state` already.
+    entries: tuple[Entry, ...] = ()
 
     @property
     def hours(self) -> float:

@@ -1,7 +1,7 @@
 """The whole plant file: what it needs, what is wrong in it, and its `System`."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -11,12 +11,14 @@ from pydantic import ValidationInfo, model_validator
 
 from hptwin.errors import suggest
 from hptwin.plant.assembly import assemble, buy_price, site_of, trial_site
+from hptwin.plant.cleaning import Booking
 from hptwin.plant.curves import Floats
 from hptwin.plant.data.signals import QUANTITIES, LogRef, data_faults
 from hptwin.plant.elements import COOL, HEAT
+from hptwin.plant.entries import Entry
 from hptwin.plant.equipment.chiller import Chiller
 from hptwin.plant.equipment.heat_pump import HeatPump
-from hptwin.plant.equipment.unit import Limited, Outage, Unit
+from hptwin.plant.equipment.unit import Derating, Limited, Outage, Unit
 from hptwin.plant.holidays import holidays_in
 from hptwin.plant.inputs import Inputs
 from hptwin.plant.money import currency_code
@@ -31,7 +33,8 @@ _RESERVED = ("unmet", "sold", "grid")
 
 class Plant(Tables):
     def system(self, inputs: Inputs) -> System:
-        return assemble(self, site_of(self, inputs))
+        told = self.with_entries(inputs.entries)
+        return assemble(told, site_of(told, inputs))
 
     @cached_property
     def _trial(self) -> tuple[System, Site]:
@@ -141,6 +144,27 @@ class Plant(Tables):
 
     def with_outage(self, name: str, outage: Outage) -> Self:
         return self.with_keys(name, outages=(*self.equipment[name].outages, outage))
+
+    def with_entries(self, entries: Iterable[Entry]) -> Self:
+        """As if the file said what the operator has told of its equipment, where that is still in it."""
+        plant = self
+        for entry in entries:
+            name, kind = entry.subject, entry.kind
+            if (unit := plant.equipment.get(name)) is None or entry.until <= entry.start:
+                continue
+            period: dict[str, Any] = {"start": entry.start, "end": entry.until, "reason": entry.note}
+            if kind in ("outage", "lock_off"):
+                plant = plant.with_outage(name, Outage(**period))
+            elif kind == "derating":
+                derating = Derating(**period, max_kw=entry.kw, max_load=entry.share)
+                plant = plant.with_keys(name, deratings=(*unit.deratings, derating))
+            elif kind == "lock_on" and isinstance(unit, Unit) and unit.must_run is not True:
+                plant = plant.with_keys(name, must_run=(*(unit.must_run or ()), Outage(**period)))
+            elif kind == "cleaning" and name in plant.mapped:
+                key = "condenser_cleaning" if entry.choice == "condenser" else "cleaning"
+                rules, done = getattr(unit, key), Booking(at=entry.start, duration=entry.until - entry.start)
+                plant = plant.with_keys(name, **{key: rules.model_copy(update={"done": (*rules.done, done)})})
+        return plant
 
     def buy_price(self, spot: pd.Series, step: pd.Timedelta) -> Floats:
         """What a MWh of power costs at a spot price with gaps. A tariff from a signal counts as 0."""

@@ -13,6 +13,7 @@ from hptwin.plant.curves import CopCurves
 from hptwin.plant.inputs import Inputs
 from hptwin.plant.plant import Plant
 from hptwin.scheduling.decision import Decision
+from hptwin.scheduling.operated import Operated
 from hptwin.scheduling.settlement import Settlement
 from hptwin.sources.signals import Reading
 from hptwin.twin.unit import Calibration
@@ -50,11 +51,14 @@ class Review:
     warnings: tuple[str, ...]
     #: Of a plant that bids. Its imbalance and capacity income are in the plan's cost.
     trading: Trading | None = None
+    #: What the plant really did, where any unit's output is measured.
+    operated: Operated | None = None
 
     def to_dict(self) -> dict[str, Any]:
         figures = ("errors", "measured_share", "power_cost", "metered_power_cost", "warnings")
         document = {"format": 2} | self.settlement.to_dict() | {name: getattr(self, name) for name in figures}
-        return document | ({"trading": asdict(self.trading)} if self.trading else {})
+        extras = {"trading": self.trading, "operated": self.operated}
+        return document | {name: asdict(extra) for name, extra in extras.items() if extra}
 
 
 @dataclass(frozen=True, eq=False)

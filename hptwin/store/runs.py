@@ -17,6 +17,7 @@ from hptwin.store.address import database_url
 from hptwin.store.archive import StoredArchive
 from hptwin.store.database import Database
 from hptwin.store.encoding import file_pieces, frame_bytes, json_text, read_frame
+from hptwin.store.entries import Logbook
 from hptwin.store.schema import failures, parts, runs
 
 LIVE = "live"
@@ -77,6 +78,7 @@ class Store:
     def __init__(self, database: Database) -> None:
         self.database = database
         self.archive = StoredArchive(database)
+        self.logbook = Logbook(database)
 
     def lock(self, plant: str, line: str, wait_seconds: float = 3600) -> AbstractContextManager[None]:
         """Keep other runs of this plant and line waiting; on PostgreSQL, those of other machines too."""
@@ -192,6 +194,15 @@ class Store:
         with self.database.reading() as connection:
             rows = connection.execute(query.order_by(failures.c.at, failures.c.id)).mappings()
             return [Failure(**row) for row in rows]
+
+    def edition(self) -> tuple[Any, ...]:
+        """Changes whenever a run, a failure or an entry is added, so that readers can keep what they made."""
+        # On PostgreSQL a lower id may be committed later, which only the count shows.
+        counts = [
+            sa.select(sa.func.count(t.c.id)).scalar_subquery() for t in (runs, failures, schema.entries)
+        ]
+        with self.database.reading() as connection:
+            return tuple(connection.execute(sa.select(*counts)).one())
 
     def plants(self) -> list[str]:
         """Every plant with a run or a failure."""

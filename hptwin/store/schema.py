@@ -1,4 +1,7 @@
-"""The tables, as the newest migration leaves them. Rows are never changed, and only pruning removes any."""
+"""The tables, as the newest migration leaves them.
+
+Only accounts and logins are ever changed, and only pruning removes any other row.
+"""
 
 from datetime import UTC, datetime
 from typing import Any
@@ -6,7 +9,7 @@ from typing import Any
 import pandas as pd
 import sqlalchemy as sa
 
-HEAD = "1"
+HEAD = "2"
 #: Not Alembic's default name, so that the store can share a database with Prefect.
 VERSION_TABLE = "hptwin_schema"
 
@@ -76,4 +79,20 @@ readings = _table(
     key=sa.Text,
     day=Instant,
     known_at=Instant,
+)
+#: An operator's entry; or, with `amends`, the end or withdrawal of one.
+entries = _table(
+    "entries",
+    _id(),
+    sa.Column("amends", _Serial, sa.ForeignKey("hptwin_entries.id")),
+    sa.Index("hptwin_entries_by_plant", "plant"),
+    plant=sa.Text,
+    known_at=Instant,
+    created=Instant,
+    document=sa.Text,
+)
+accounts = _table("accounts", sa.Column("name", sa.Text, primary_key=True), role=sa.Text, hash=sa.Text)
+#: `token` is the SHA-256 of the browser's cookie, so a copy of the store opens no login.
+logins = _table(
+    "logins", sa.Column("token", sa.Text, primary_key=True), name=sa.Text, proof=sa.Text, expires=Instant
 )

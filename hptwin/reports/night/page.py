@@ -45,6 +45,7 @@ STATES = {
 }
 LEVEL_ORIGINS = {
     "measured": "its measured level",
+    "entered": "the level that an operator entered",
     "settled": "the level that the last plan left, as settled",
     "start_level": "the plant file's start_level, which is an assumption",
 }

@@ -84,6 +84,7 @@ def summarise(night: Night) -> dict[str, Any]:
         "next_condenser_cleaning": {n: u.next_cleaning for n, u in night.cleaning.condensers.units.items()}
         if night.cleaning and night.cleaning.condensers
         else {},
+        "entries": [entry.id for entry in night.inputs.entries],
         "settled": _settled(night.review) if night.review else None,
         "marginal_heat_per_mwh": plan.schedule.get("marginal_heat_per_mwh", pd.Series()).round(2).tolist(),
     }
@@ -126,5 +127,6 @@ def _settled(review: Review) -> dict[str, Any]:
         "unmet_heat_kwh": settled.plan.unmet_heat_kwh,
         "unmet_cool_kwh": settled.plan.unmet_cool_kwh,
         "measured_share": review.measured_share,
+        "operated": review.operated and asdict(review.operated),
         "forecast_errors": {name: dict(errors) for name, errors in review.errors.items()},
     } | (asdict(review.trading) if review.trading else {})
