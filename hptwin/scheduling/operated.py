@@ -22,6 +22,8 @@ class Operated:
     #: By measured unit, over the steps that its meter has.
     planned_kwh: Mapping[str, float]
     measured_kwh: Mapping[str, float]
+    #: The sum of their differences in each step, above the plan or below it.
+    apart_kwh: float
     #: What it cost beyond the settled plan, corrected to the same heat. None unless every unit is measured.
     extra_cost: float | None
     unmeasured: tuple[str, ...]
@@ -37,16 +39,17 @@ def as_operated(
 ) -> Operated:
     """`ran` is the settled plan. Of its steps, the first `due` can have been measured."""
     before, hours = columns_of(ran), system.hours
-    after, meant, made = dict(before), {}, {}
+    after, meant, made, apart = dict(before), {}, {}, 0.0
     for name, values in outputs.items():
         unit, kw = system.units[name], values.reindex(ran.index).to_numpy(float)
         if (known := ~np.isnan(kw))[:due].mean() >= LEAST_MEASURED:
-            meant[name] = float(planned[unit.ports[0].column].to_numpy()[: len(ran)][known].sum() * hours)
-            made[name] = float(kw[known].sum() * hours)
+            told = planned[unit.ports[0].column].to_numpy()[: len(ran)][known]
+            meant[name], made[name] = float(told.sum() * hours), float(kw[known].sum() * hours)
+            apart += float(np.abs(kw[known] - told).sum() * hours)
             flows = _flows(unit, np.nan_to_num(kw), before)
             after |= {column: np.where(known, flow, before[column]) for column, flow in flows.items()}
     if unmeasured := tuple(name for name in system.units if name not in made):
-        return Operated(meant, made, None, unmeasured)
+        return Operated(meant, made, apart, None, unmeasured)
     kept = 0.0
     for name, bus in system.buses.items():
         more = sum(
@@ -58,7 +61,7 @@ def as_operated(
         elif (meter := system.meters.get(name)) and meter.column:
             after[meter.column] = before[meter.column] - meter.sign * more
     extra = total_cost(system, pd.DataFrame(after, ran.index)) - total_cost(system, ran)
-    return Operated(meant, made, extra - kept, ())
+    return Operated(meant, made, apart, extra - kept, ())
 
 
 def _flows(unit: Converter, kw: Floats, settled: Columns) -> dict[str, Floats]:

@@ -119,6 +119,7 @@ def _settled(review: Review) -> dict[str, Any]:
         "start": settled.start,
         "end": settled.end,
         **dict(zip(("cost", "baseline_cost", "hindsight_cost"), costs, strict=True)),
+        "like_for_like": settled.comparable,
         "captured_share": settled.captured,
         "baseline": settled.rule,
         "notes": settled.remarks,
