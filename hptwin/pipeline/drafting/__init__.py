@@ -1,0 +1,1 @@
+"""A first plant file, drafted from the user's own exports."""
