@@ -1,20 +1,38 @@
 """`hptwin check`"""
 
-from hptwin.cli.terminal import AtOption, PlantArgument
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hptwin.cli.terminal import AtOption, PlantArgument, prepare_out
 from hptwin.errors import InputError
 
 
-def command(plant: PlantArgument, at: AtOption = None) -> None:
+def command(
+    plant: PlantArgument,
+    at: AtOption = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Also draw the plant and plot each signal, in this folder."),
+    ] = None,
+) -> None:
     """Check a plant file and try each of its sources. Every fault is listed at once."""
     from hptwin.pipeline.check import check_plant
 
-    findings = check_plant(plant, at)
-    for finding in findings:
+    folder = out and prepare_out(out)
+    checked = check_plant(plant, at, with_readings=out is not None)
+    for finding in checked.findings:
         if finding.ok:
             print(f"ok  {finding.place}: {finding.text}")
-    warnings = dict.fromkeys(text for finding in findings for text in finding.warnings)
-    for text in warnings:
+    for text in (warnings := checked.warnings):
         print(f"warning: {text}")
-    if faults := [finding.text for finding in findings if not finding.ok]:
+    if out and folder:
+        from hptwin.home import write_files
+        from hptwin.reports.check.page import PAGE, check_files
+
+        write_files(folder, check_files(checked))
+        print(f"The plant and its signals are drawn in {out / PAGE}")
+    if faults := checked.faults:
         raise InputError("\n".join([f"{len(faults)} fault{'s' * (len(faults) > 1)}:", *faults]))
     print(f"{plant}: no fault found." + f" See the {len(warnings)} warning(s) above." * bool(warnings))

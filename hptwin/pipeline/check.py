@@ -12,19 +12,24 @@ from hptwin.pipeline.calibration import calibrate
 from hptwin.pipeline.conditions import missing_signals
 from hptwin.pipeline.performance import map_unit
 from hptwin.pipeline.plausible import SLIP
-from hptwin.pipeline.preparation import Prepared, prepare_night
+from hptwin.pipeline.preparation import HISTORY, Prepared, prepare_night
+from hptwin.plant.data.sources import FileSource
 from hptwin.plant.grid import parse_time
 from hptwin.plant.plant import Plant, plant_file
 from hptwin.plant.tomlfile import read_toml, salvage, validate
+from hptwin.results.check import Checked
 from hptwin.sources import clock
 from hptwin.sources.archive import Archive, MemoryArchive, ReplayArchive
 from hptwin.sources.check import Finding, check_sources, files_end
+from hptwin.sources.files import load_files
 from hptwin.sources.secrets import redact
+from hptwin.sources.signals import Reading, read_signal
+from hptwin.sources.verdict import RECENT
 
 _NO_LOGS = {"log": None, "acceptance_test": None}
 
 
-def check_plant(path: Path, at: str | None = None) -> list[Finding]:
+def check_plant(path: Path, at: str | None = None, *, with_readings: bool = False) -> Checked:
     """A fault's text is a whole line that starts with the file and the place."""
     path = plant_file(path)
     data, folder, faults = read_toml(path), path.resolve().parent, []
@@ -34,6 +39,7 @@ def check_plant(path: Path, at: str | None = None) -> list[Finding]:
         faults = str(error).splitlines()
     plant, cut = salvage(data | {"name": "unnamed"}, Plant, folder=folder)
     findings: list[Finding] = []
+    ready, run_at, readings = None, None, {}
     if plant is not None:
         # A plant with no signals is one for `hptwin schedule`, which needs none.
         between = plant.faults() + (missing_signals(plant) if plant.signals or plant.sources else [])
@@ -43,7 +49,12 @@ def check_plant(path: Path, at: str | None = None) -> list[Finding]:
         tried = [*check_sources(plant, moment, archive), *_maps(plant)]
         if not (faults or between):
             is_sound = plant.signals and all(finding.ok for finding in tried)
-            tried += [*_unsupplied(plant), *(_as_a_run(plant, moment, archive) if is_sound else ())]
+            tried += _unsupplied(plant)
+            if is_sound:
+                found, ready, run_at = _as_a_run(plant, moment, archive)
+                tried += found
+        if with_readings:
+            readings = dict(_readings(plant, moment, archive, tried))
         between += [
             f"{f.place}: {f.text}"
             for f in tried
@@ -53,7 +64,32 @@ def check_plant(path: Path, at: str | None = None) -> list[Finding]:
         # What was cut out is reported already; that something else now misses it is no new fault.
         echo = re.compile("|".join(rf"(?<!\w){re.escape(name)}(?!\w)" for name in cut) + "|no equipment")
         faults += [f"{path}: {fault}" for fault in between if not (cut and echo.search(fault))]
-    return findings + [Finding("", False, fault) for fault in dict.fromkeys(faults)]
+        plant = plant.model_copy(update={"name": str(data.get("name") or path.name)})
+    findings += [Finding("", False, fault) for fault in dict.fromkeys(faults)]
+    return Checked(findings, plant, ready.system if ready else None, run_at, readings)
+
+
+def _readings(
+    plant: Plant, at: pd.Timestamp | None, archive: Archive, tried: list[Finding]
+) -> Iterator[tuple[str, Reading]]:
+    """As much of a file as a run would read, also if it is too thin to plan on. Of a service, a week."""
+    for name, signal in plant.signals.items():
+        sources = [plant.sources.get(feed.source) for feed in signal.feeds]
+        files = [source for source in sources if isinstance(source, FileSource)]
+        has_failed = any(not each.ok and each.place.partition(",")[0] == f"signals.{name}" for each in tried)
+        if None in sources or has_failed and files != sources:
+            continue
+        with suppress(HptwinError):  # the findings have said why
+            end, span = at or clock.now(), HISTORY if files == sources else RECENT
+            if files == sources and at is None:
+                last = max(load_files(file.path, file, plant.timezone).frame.index[-1] for file in files)
+                end = min(end, last + plant.schedule.step)
+            yield (
+                name,
+                read_signal(
+                    plant, name, end, end - span, end + plant.schedule.horizon, archive, strict=False
+                ),
+            )
 
 
 def _unsupplied(plant: Plant) -> Iterator[Finding]:
@@ -65,7 +101,9 @@ def _unsupplied(plant: Plant) -> Iterator[Finding]:
             yield Finding(f"areas.{name.removeprefix('area ')}", False, text)
 
 
-def _as_a_run(plant: Plant, at: pd.Timestamp | None, archive: Archive) -> Iterator[Finding]:
+def _as_a_run(
+    plant: Plant, at: pd.Timestamp | None, archive: Archive
+) -> tuple[list[Finding], Prepared | None, pd.Timestamp | None]:
     """All that a run does before it solves, for its warnings. Old files are tried near their end."""
     moment = at or clock.now().floor("s")
     try:
@@ -73,13 +111,13 @@ def _as_a_run(plant: Plant, at: pd.Timestamp | None, archive: Archive) -> Iterat
     except HptwinError as error:
         end = files_end(plant)
         if at or end is None or clock.is_live(end):
-            yield Finding("run", False, redact(str(error)))
-            return
-        with suppress(HptwinError):  # each signal has said that a run needs --at, or newer data
+            return [Finding("run", False, redact(str(error)))], None, None
+        try:
             ready = prepare_night(plant, moment := end - plant.schedule.horizon, archive=archive)
-            yield from _inputs(ready, moment)
-    else:
-        yield from _inputs(ready, moment)
+        except HptwinError as earlier:
+            warning = f"A run as of {moment:%Y-%m-%d %H:%M} UTC, near the files' end, would stop: {earlier}"
+            return [Finding("run", True, "needs --at, or newer data.", (redact(warning),))], None, None
+    return list(_inputs(ready, moment)), ready, moment
 
 
 def _inputs(ready: Prepared, at: pd.Timestamp) -> Iterator[Finding]:

@@ -61,7 +61,9 @@ def screen(found: Intervals, rules: Rules, name: str) -> tuple[Intervals, pd.Dat
     found = found[~outside]
     found = found.valued(np.clip(found.value, rules.low, rules.high))
     spiked = _spikes(found, rules)
-    rejected.append(_rejections(found, spiked, name, f"of a lone spike of over {rules.spike:,.3g}"))
+    rejected.append(
+        _rejections(found, spiked, name, f"of a lone spike of over {float(f'{rules.spike:.3g}'):,.12g}")
+    )
     found = found[~spiked]
     if rules.stuck_after is not None:
         stuck = _flat(found, rules.stuck_after)

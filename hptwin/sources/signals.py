@@ -1,6 +1,6 @@
 """A plant's signals as they were known at a time, on its step grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 
 import numpy as np
@@ -14,8 +14,8 @@ from hptwin.sources.draft import FILLED, PROVENANCES, add_feed, add_stand_ins, n
 from hptwin.sources.kinds import Kind, kind_of
 from hptwin.sources.loading import Context
 from hptwin.sources.secrets import redact
-from hptwin.sources.table import utc_index
-from hptwin.sources.verdict import RECENT, judge, remarks
+from hptwin.sources.table import rejections, utc_index
+from hptwin.sources.verdict import RECENT, judge, left_out, remarks
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,8 @@ class Reading:
     warnings: tuple[str, ...]
     #: The newest single value, unless it is older than `max_age`: a store's level now, not a step's mean.
     latest: float | None = None
+    #: The values that were left out, by time, with their cause.
+    rejected: pd.DataFrame = field(default_factory=rejections)
 
 
 def read_signal(
@@ -89,4 +91,5 @@ def _read(context: Context, kind: Kind, start: pd.Timestamp, end: pd.Timestamp) 
         float((codes == FILLED).sum() / max(1, (codes >= 0).sum())),
         tuple(dict.fromkeys(map(redact, warnings))),
         draft.newest[1] if draft.newest and age is not None and age <= kind.max_age else None,
+        left_out(draft, start),
     )

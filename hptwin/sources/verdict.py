@@ -11,7 +11,7 @@ from hptwin.plant.grid import DAY, HOUR
 from hptwin.plant.intervals import moment, runs, us
 from hptwin.sources.draft import FILLED, Draft
 from hptwin.sources.loading import ONLY
-from hptwin.sources.table import count, explain_rejections, gather, when
+from hptwin.sources.table import count, explain_rejections, gather, rejections, when
 
 #: Coverage is judged, and faults are reported, over this long before `at`.
 RECENT = timedelta(days=7)
@@ -87,10 +87,14 @@ def remarks(draft: Draft, since: pd.Timestamp) -> list[str]:
     return [*failures, *draft.remarks.warnings, *_rejections(draft, since)]
 
 
-def _rejections(draft: Draft, since: pd.Timestamp) -> list[str]:
+def left_out(draft: Draft, since: pd.Timestamp) -> pd.DataFrame:
     """Only of the steps that could be known, so that a later value changes no warning either."""
     rejected, known = gather(draft.remarks.rejected), draft.starts[draft.knowable]
     if not len(rejected) or not len(known):
-        return []
+        return rejections()
     rejected = rejected[(rejected.index >= since) & (rejected.index < moment(known[-1] + draft.step))]
-    return explain_rejections(rejected.replace({"column": {ONLY: draft.kind.name}}), draft.place)
+    return rejected.replace({"column": {ONLY: draft.kind.name}})
+
+
+def _rejections(draft: Draft, since: pd.Timestamp) -> list[str]:
+    return explain_rejections(left_out(draft, since), draft.place)

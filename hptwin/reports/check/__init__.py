@@ -1,0 +1,1 @@
+"""What `hptwin check --out` writes."""

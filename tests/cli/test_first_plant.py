@@ -1,0 +1,94 @@
+"""`init --from`, `init --example` and `check --out`."""
+
+import json
+import re
+from xml.etree import ElementTree
+
+import pandas as pd
+import pytest
+
+from hptwin.pipeline.night import run_night
+from hptwin.plant.plant import load_plant
+from tests.sources.helpers import csv_of
+
+
+def plan_as_told(outcome, folder):
+    assert outcome.code == 0 and "TODO" not in outcome.out
+    return run_night(load_plant(folder), pd.Timestamp(re.search(r"hptwin run .* --at (\S+)", outcome.out)[1]))
+
+
+def test_a_danish_spreadsheet_and_a_price_file_give_a_plan_with_no_edit(cli, shared, tmp_path):
+    load = pd.read_csv(shared / "data/billund-heat-weather.csv", index_col=0, parse_dates=True)
+    load = load["2025-10-01":"2025-11-15"]
+    saved = load.set_axis(["Varme ab værk (MW)", "Udetemperatur (°C)", "Luftfugtighed (%)"], axis=1)
+    saved.index = load.index.tz_convert("Europe/Copenhagen").strftime("%d-%m-%Y %H:%M").rename("Tidspunkt")
+    saved.to_csv(tmp_path / "last.csv", sep=";", decimal=",", encoding="cp1252", lineterminator="\r\n")
+    prices = shared / "data/prices-dk1-2024-2026.csv"
+    outcome = cli("init", tmp_path / "b", "--from", tmp_path / "last.csv", "--from", prices)
+    summary = plan_as_told(outcome, tmp_path / "b")
+    assert (summary["status"], summary["simulated"]) == ("optimal", True)
+    boiler_kw = load_plant(tmp_path / "b").boilers["example_boiler"].heat_kw
+    assert boiler_kw == pytest.approx(1200 * load["heat_mw"].max(), rel=0.1)
+
+
+def test_a_choice_of_zones_is_left_to_the_user(cli, tmp_path):
+    rows = csv_of("2026-01-05", heat_kw=[900 + k % 24 * 10 for k in range(120)])
+    (load := tmp_path / "load.csv").write_text(rows)
+    lines = [
+        f"{row[:16]};{zone};{40 + k % 7}" for k, row in enumerate(rows.split()[1:]) for zone in ("DK1", "DK2")
+    ]
+    (prices := tmp_path / "prices.csv").write_text("\n".join(["HourUTC;PriceArea;SpotPriceEUR", *lines, ""]))
+    files = "--from", load, "--from", prices, "--timezone", "Europe/Copenhagen"
+    outcome, file = cli("init", tmp_path / "a", *files), tmp_path / "a/plant.toml"
+    assert "TODO: sources.prices: it has prices for DK1, DK2" in outcome.out and cli("check", file).code == 2
+    file.write_text(file.read_text().replace('# zone = "DK2"', 'zone = "DK2"'))
+    assert cli("check", file, "--at", re.search(r"--at (\S+)", outcome.out)[1]).code == 0
+    outcome = cli("init", tmp_path / "b", *files, "--layout", "prices.csv:zone=DK2")
+    assert plan_as_told(outcome, tmp_path / "b")["status"] == "optimal"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--from", "lod.csv"], 'Did you mean "load.csv"'),
+        (["--from", "load.csv"], "(--layout load.csv:date_order=...)"),
+        (["--from", "load.csv", "--timezone", "Copenhagen"], 'Did you mean "Europe/Copenhagen"'),
+        (["--from", "load.csv", "--layout", "x.csv:zone=DK1"], '"x.csv" is not one of the files'),
+        (["--example", "../town"], 'Did you mean "town"'),
+        (["--example", "town", "--from", "load.csv"], "two ways to start"),
+    ],
+)
+def test_a_mistake_is_named_and_nothing_is_written(cli, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "load.csv").write_text("time,heat_kw\n01/02/2026 00:00,5\n01/02/2026 01:00,6\n")
+    outcome = cli("init", "new", *arguments)
+    assert outcome.code == 2 and message in outcome.err and not (tmp_path / "new").exists()
+
+
+def test_an_example_is_copied_and_drawn(cli, tmp_path):
+    folder = tmp_path / "mine"
+    assert "--at 2026-02-10T23:00" in cli("init", folder, "--example", "town").out
+    text = (folder / "plant.toml").read_text()
+    assert text.startswith("#:schema ./plant.schema.json\n") and load_plant(folder).name == "mine"
+    assert "boilers" in json.loads((folder / "plant.schema.json").read_text("utf-8"))["properties"]
+    assert cli("check", folder, "--at", "2026-02-10T23:00", "--out", tmp_path).code == 0
+    words = {each.text for each in ElementTree.parse(tmp_path / "plant.svg").iter()}
+    # The pipe takes in 1,500 kW and loses 4 %.
+    assert {"link", "1,500 kW", "1,440 kW", "Heat demand in village", "engine"} <= words
+    (folder / "plant.toml").unlink()
+    assert "data.csv exists" in cli("init", folder, "--example", "factory").err
+
+
+def test_a_faulty_plant_is_drawn_too_with_what_was_left_out_and_filled(cli, tmp_path):
+    heat = [500 + k % 24 for k in range(96)]
+    heat[30], heat[50:56] = "<b>Bad", [None] * 6
+    (tmp_path / "data.csv").write_text(csv_of("2026-01-05", heat_kw=heat))
+    (tmp_path / "plant.toml").write_text(
+        'name = "<i>x"\ntimezone = "UTC"\nsources.s = { kind = "file", path = "data.csv" }\n'
+        'signals.heat_demand = { source = "s" }\nheat_pumps."<script>&\\u0007" = { heat_kw = 900, cop = 3 }\n'
+    )
+    assert cli("check", tmp_path, "--out", tmp_path).code == 2
+    page = (tmp_path / "check.html").read_text("utf-8")
+    assert "signals.spot_price: is missing" in page and "89 used, 1 filled, 6 missing" in page
+    assert "&lt;b&gt;Bad" in page and "<b>Bad" not in page and "<i>x" not in page
+    assert "<script>&" in {each.text for each in ElementTree.parse(tmp_path / "plant.svg").iter()}
