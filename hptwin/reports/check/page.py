@@ -65,9 +65,9 @@ def _signal(plant: Plant, reading: Reading, at: pd.Timestamp | None) -> dict[str
             figure.add_scatter(
                 **local(series, zone), name=name, mode="markers", marker=marker, yaxis=axis, hoverinfo=hover
             )
-    causes = []
+    causes: list[list[str]] = []
     for cause, rows in reading.rejected.groupby("cause", sort=False):
-        steps = pd.Series(1.0, rows.index.floor(pd.Timedelta(plant.schedule.step)).unique())
+        steps = pd.Series(1.0, pd.DatetimeIndex(rows.index).floor(pd.Timedelta(plant.schedule.step)).unique())
         figure.add_scatter(
             **local(steps, zone),
             name="left out",
