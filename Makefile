@@ -1,7 +1,14 @@
 # Each target sets up what it needs in .venv. Python 3.11 or later and a C compiler must be on the PATH.
+# On Windows it needs Git Bash's shell. docs/windows.md has the same steps for PowerShell.
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+SCRIPTS := Scripts
+else
 PYTHON ?= python3
+SCRIPTS := bin
+endif
 VENV ?= .venv
-BIN := $(VENV)/bin
+BIN := $(VENV)/$(SCRIPTS)
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 .PHONY: demo test test-slow test-pulp4 lint clean
@@ -19,25 +26,25 @@ test-slow: $(VENV)/.has-dev
 # The solver tests on PuLP 4, in an environment of their own: make test-pulp4 PYTHON=python3.12
 test-pulp4:
 	$(PYTHON) -m venv .venv-pulp4
-	.venv-pulp4/bin/python -m pip install --quiet --constraint constraints.txt 'pulp[cbc]>=4,<5' \
+	.venv-pulp4/$(SCRIPTS)/python -m pip install --quiet --constraint constraints.txt 'pulp[cbc]>=4,<5' \
 		charset-normalizer defusedxml filelock highspy holidays hypothesis jinja2 pandas platformdirs plotly psutil \
 		pyarrow pydantic pyscipopt pytest pytest-timeout pytest-xdist scipy tzdata
-	.venv-pulp4/bin/pytest -q -n 2 -m "not slow" tests/solver tests/scheduling/model \
+	.venv-pulp4/$(SCRIPTS)/pytest -q -n 2 -m "not slow" tests/solver tests/scheduling/model \
 		tests/scheduling/test_export.py tests/scheduling/test_optimise.py tests/scheduling/test_shortfalls.py tests/scheduling/test_explain.py
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	for system in linux win32 darwin; do $(BIN)/mypy --platform $$system --cache-dir .mypy_cache/$$system || exit; done
 	$(BIN)/lint-imports
 
 clean:
 	rm -rf $(VENV) .venv-pulp4
 
-$(BIN)/python:
+$(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "hptwin needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.has-%: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
 	$(PIP) --editable '.$(if $(filter core,$*),,[$*])'
 	@touch $@

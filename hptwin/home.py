@@ -1,13 +1,19 @@
 """Where hptwin keeps its state, and how it writes files."""
 
 import os
+import sys
+import time
 import uuid
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from platformdirs import user_cache_path, user_data_path
 
 from hptwin.errors import InputError
+
+#: Seconds between tries. Windows replaces no file that is open, as in a virus scanner or a reader of plans.
+_PATIENCE = (0.05, 0.2, 0.75) if sys.platform == "win32" else ()
 
 
 def home() -> Path:
@@ -26,11 +32,20 @@ def write_whole(path: Path, content: str | bytes) -> None:
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
     try:
         draft.write_bytes(content.encode() if isinstance(content, str) else content)
-        draft.replace(path)
+        _replace(draft, path)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None  # the user knows no draft
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _replace(draft: Path, path: Path) -> None:
+    for seconds in _PATIENCE:
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(seconds)
+    draft.replace(path)
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> None:

@@ -44,6 +44,16 @@ def until(condition, what, seconds=500):
     return found
 
 
+def until_gone(processes):
+    def gone(process):
+        try:
+            return process.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    until(lambda: all(map(gone, processes)), "the processes to end", 60)
+
+
 @contextmanager
 def running(command, log, **options):
     """A process whose output goes to the file `log`."""

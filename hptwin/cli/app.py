@@ -1,6 +1,7 @@
 """The `hptwin` command."""
 
 import atexit
+import errno
 import gc
 import importlib
 import io
@@ -57,6 +58,12 @@ def _collect_seldom() -> None:
     atexit.register(gc.freeze)
 
 
+def _reader_has_left(error: OSError) -> bool:
+    """As when `head` has all that it wants. Windows calls a write to a closed pipe an invalid argument."""
+    closed = os.name == "nt" and error.errno == errno.EINVAL and not (error.filename or sys.stdout.isatty())
+    return closed or isinstance(error, BrokenPipeError)
+
+
 def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a plant's name may be beyond the console's code page
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -68,10 +75,10 @@ def main(arguments: list[str] | None = None) -> None:
         say(f"error: {error}")
         warn(getattr(error, "__notes__", ()))
         sys.exit(error.exit_code)
-    except BrokenPipeError:
-        # The reader, such as `head`, has all it wants. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
+        if _reader_has_left(error):  # Python would complain again when it flushes at exit
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return
         if error.strerror is None:
             raise
         say(f"error: {f'{error.filename}: ' if error.filename else ''}{error.strerror}.")

@@ -1,7 +1,6 @@
 """Plan many plants: here, on Dask or on Prefect workers. One plant's failure leaves the others alone."""
 
 import hashlib
-import os
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -20,6 +19,7 @@ from prefect.runtime import flow_run
 from prefect.settings import get_current_settings
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
+from hptwin.children import cores
 from hptwin.console.guard import is_loopback
 from hptwin.errors import HptwinError, InputError
 from hptwin.flows.member import Order, failed, planned, run_apart
@@ -69,7 +69,7 @@ def fleet(
     store, (sound, faults) = open_store(), read_fleet(plants)
     for path, fault in faults.items():
         tell_of_failure(path, due, fault)
-    with _runner(jobs or _cores(), dask, store) as runner:
+    with _runner(jobs or cores(), dask, store) as runner:
         futures = {}
         for path, plant in sound.items():
             remember(path, plant)
@@ -153,10 +153,6 @@ def folder_name(plant: str) -> str:
     """A name that is safe and distinct on any file system, also one that ignores case."""
     words = "-".join(re.findall(r"\w+", plant.lower()))[:60]
     return f"{words}-{hashlib.sha256(plant.encode()).hexdigest()[:6]}"
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager

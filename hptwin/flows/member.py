@@ -47,26 +47,22 @@ def failed(cause: str) -> dict[str, Any]:
 
 def run_apart(order: Order, environment: Mapping[str, str]) -> dict[str, Any]:
     """The plant's outcome, whatever becomes of its process."""
-    process = children.spawn(__name__, json.dumps(asdict(order)), environment={**os.environ, **environment})
+    helper = children.spawn(__name__, json.dumps(asdict(order)), environment={**os.environ, **environment})
     late = threading.Event()
 
     def end() -> None:
         late.set()
-        children.end_group(process)
+        children.end(helper)
 
-    timer = threading.Timer(order.time_limit_s, end)
-    timer.daemon = True
-    timer.start()
+    timer = children.after(order.time_limit_s, end)
     try:
-        if outcome := children.hear(process):
+        if outcome := children.hear(helper):
             return outcome
-        process.wait()
+        code = helper.wait()
     finally:
         timer.cancel()
-        children.release(process)
-    cause = (
-        f"Its process died with code {process.returncode}, as after a crash in an FMU or a lack of memory."
-    )
+        children.release(helper)
+    cause = f"Its process died with code {code}, as after a crash in an FMU or a lack of memory."
     if late.is_set():
         cause = f"It was stopped at the time limit of {order.time_limit_s:g} s."
     tell_of_failure(order.file, pd.Timestamp(order.due), cause)
@@ -89,7 +85,7 @@ def _run(order: Order) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    children.when_released(children.end_own_group)
+    children.when_released(children.end_own_family)
     try:
         outcome = planned(_run(Order(**json.loads(sys.argv[1]))))
     except Exception as error:

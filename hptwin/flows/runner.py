@@ -1,9 +1,8 @@
 """The helper process of `hptwin serve` that registers the deployments and starts their runs."""
 
 import asyncio
-import os
-import signal
 import sys
+from functools import partial
 from pathlib import Path
 from uuid import UUID
 
@@ -72,21 +71,21 @@ async def _remove_others(client: PrefectClient, kept: list[UUID]) -> None:
 
 
 async def main(jobs: int, files: list[str]) -> None:
+    runner = Runner(name="hptwin", limit=jobs, pause_on_shutdown=False)
+    # As on SIGTERM, the runner cancels its runs and tells Prefect so. Windows cannot send that signal.
+    children.when_released(partial(asyncio.get_running_loop().call_soon_threadsafe, runner.handle_sigterm))
     split = files.index("--control")
     plants = {Path(file): load_plant(file) for file in files[:split]}
     studies = {Path(file): load_study(file) for file in files[split + 1 :]}
     for path, plant in plants.items():
         remember(path, plant)
-    runner = Runner(name="hptwin", limit=jobs, pause_on_shutdown=False)
     children.tell(notes=await register(runner, plants, studies))
     await runner.start()
 
 
 if __name__ == "__main__":
-    # On this signal the runner cancels its runs, and tells Prefect so.
-    children.when_released(lambda: os.kill(os.getpid(), signal.SIGTERM))
     try:
         asyncio.run(main(int(sys.argv[1]), sys.argv[2:]))
     except HptwinError as error:
         children.tell(error=str(error).rstrip("."))
-    children.end_own_group()
+    children.end_own_family()

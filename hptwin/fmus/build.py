@@ -7,7 +7,6 @@ import os
 import platform
 import shlex
 import shutil
-import subprocess
 import sys
 import tempfile
 import uuid
@@ -19,6 +18,7 @@ from pathlib import Path
 import fmpy
 from filelock import FileLock
 
+from hptwin import children
 from hptwin.errors import HptwinError
 from hptwin.fmus.description import MODEL, c_header, fluids_header, model_description
 from hptwin.home import cache, write_whole
@@ -27,7 +27,9 @@ SOURCE = Path(__file__).parent / "source"
 #: The standard's own headers, which FMPy ships.
 FMI_HEADERS = Path(fmpy.__file__).parent / "c-code"
 LIBRARY = f"binaries/{fmpy.platform}/{MODEL}{fmpy.sharedLibraryExtension}"
-_FLAGS = ("-std=c99", "-O2", "-shared", "-fvisibility=hidden", *(() if os.name == "nt" else ("-fPIC",)))
+_FLAGS = ("-std=c99", "-O2", "-shared", "-fvisibility=hidden")
+#: Unlike the others, zig would build for this very processor, and the FMU may be taken to another.
+ZIG = [*children.python("ziglang", "cc"), "-mcpu=baseline"]
 
 
 @dataclass(frozen=True)
@@ -40,36 +42,30 @@ class Built:
 
 def compilers() -> list[list[str]]:
     """The commands to try, in order: `CC`, the system's compilers, and the `ziglang` package."""
-    chosen = (
-        [shlex.split(os.environ["CC"], posix=os.name != "nt")] if os.environ.get("CC", "").strip() else []
-    )
+    # Without POSIX's rules a backslash stays in a path, but so do the quotes around it.
+    words = [word.strip('"') for word in shlex.split(os.environ.get("CC", ""), posix=os.name != "nt")]
+    chosen = [words] if words else []
     system = [[name] for name in ("cc", "gcc", "clang") if shutil.which(name)]
-    zig = [[sys.executable, "-m", "ziglang", "cc"]] if importlib.util.find_spec("ziglang") else []
+    zig = [ZIG] if importlib.util.find_spec("ziglang") else []
     return [*chosen, *zig, *system] if os.name == "nt" else [*chosen, *system, *zig]
 
 
-def compile_library(sources: Path) -> bytes:
-    failures = []
+def compile_library(sources: Path, name: str = Path(LIBRARY).name) -> bytes:
+    failures, flags = [], _FLAGS + ("-fPIC",) * (not name.endswith(".dll"))
     for compiler in compilers():
-        with tempfile.TemporaryDirectory(prefix="hptwin-") as scratch:
-            target = Path(scratch) / Path(LIBRARY).name
-            command = [
-                *compiler,
-                *_FLAGS,
-                f"-I{FMI_HEADERS}",
-                str(sources / "fmi2.c"),
-                "-o",
-                str(target),
-                "-lm",
-            ]
+        with tempfile.TemporaryDirectory(prefix="hptwin-", ignore_cleanup_errors=True) as scratch:
+            if compiler is ZIG:
+                print("Compiling the twin. The first time, zig can take a few minutes.", file=sys.stderr)
+            target = Path(scratch) / name
+            files = [f"-I{FMI_HEADERS}", str(sources / "fmi2.c"), "-o", str(target), "-lm"]
             try:
-                done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=900)
-            except (OSError, subprocess.TimeoutExpired) as error:
+                code, printed = children.run([*compiler, *flags, *files], 900)
+            except OSError as error:
                 failures.append(f"{shlex.join(compiler)}: {error}")
                 continue
-            if done.returncode == 0 and target.is_file():
+            if code == 0 and target.is_file():
                 return target.read_bytes()
-            failures.append(f"{shlex.join(compiler)}: {done.stderr.strip()[-300:] or 'it made no library'}")
+            failures.append(f"{shlex.join(compiler)}: {printed.strip()[-300:] or 'it made no library'}")
     cause = "no C compiler could build it" if failures else "no C compiler was found"
     raise HptwinError(
         "\n".join([f"The twin is compiled on first use, but {cause}. Install gcc or clang, or run "

@@ -4,8 +4,10 @@ The model goes to CBC as a file written from the arrays, and the answer comes ba
 PuLP's own route makes a Python object of every term, and rounds the answer to eight digits.
 """
 
+import platform
 import re
-import subprocess
+import shutil
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -13,6 +15,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from hptwin import children
 from hptwin.errors import InfeasibleError, SolverError
 from hptwin.solver.expression import Floats
 from hptwin.solver.highs import load
@@ -25,6 +28,13 @@ _NUMBER = r"(-?\d+\.?\d*(?:e[-+]?\d+)?)"
 @cache
 def cbc_path() -> str:
     """PuLP 3 has CBC inside. PuLP 4 finds that of its `cbc` extra, or one on the PATH."""
+    if (platform.system(), platform.machine()) == ("Darwin", "arm64"):  # PuLP 3's is for Intel only
+        with suppress(ImportError):
+            from cbcbox import cbc_bin_path
+
+            return str(cbc_bin_path())
+        if found := shutil.which("cbc"):
+            return found
     import pulp
 
     bundled = getattr(pulp, "PULP_CBC_CMD", None)
@@ -83,23 +93,15 @@ def _options(limits: Limits) -> list[str]:
 def _run(options: list[str], folder: Path, seconds: float) -> str:
     outputs = ["-saveSolution", "answer.bin", "-printingOptions", "integer", "-solution", "status.txt"]
     try:
-        done = subprocess.run(
-            [cbc_path(), "model.mps", *options, *outputs],
-            cwd=folder,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
-            errors="replace",
-            timeout=min(1.5 * seconds + 10, 1e6),  # CBC does not look at its clock in every phase
-            check=False,
-        )
-    except subprocess.TimeoutExpired:
+        # CBC does not look at its clock in every phase.
+        code, log = children.run([cbc_path(), "model.mps", *options, *outputs], 1.5 * seconds + 10, folder)
+    except TimeoutError:
         raise SolverError("CBC ran far past its time limit.") from None
     except OSError as error:
         raise SolverError(f"CBC could not be started: {error.strerror}.") from None
-    if done.returncode or not (folder / "status.txt").exists():
-        raise SolverError(f"CBC stopped without an answer (exit code {done.returncode}).")
-    return done.stdout
+    if code or not (folder / "status.txt").exists():
+        raise SolverError(f"CBC stopped without an answer (exit code {code}).")
+    return log
 
 
 def _proven(status: str) -> bool:

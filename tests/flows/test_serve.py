@@ -15,7 +15,7 @@ from hptwin.pipeline.night import run_night
 from hptwin.plant.plant import load_plant
 from hptwin.store.runs import BACKFILLS, open_store
 from tests.flows.live import DAY, HPTWIN, Prefect, write_live_town
-from tests.services import browser, environment, free_port, running, until, webhook
+from tests.services import browser, environment, free_port, running, until, until_gone, webhook
 
 pytestmark = [pytest.mark.services, pytest.mark.timeout(1200)]
 LOGIN = ("hptwin", "correct horse")
@@ -66,13 +66,7 @@ def deployment(site, flow):
 
 
 def assert_all_gone(processes, site):
-    def gone(process):
-        try:
-            return process.status() == psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return True
-
-    until(lambda: all(map(gone, processes)), "the helpers to end", 60)
+    until_gone(processes)
     for port in site.ports:
         socket.create_server(("127.0.0.1", port)).close()
 

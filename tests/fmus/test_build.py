@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from hptwin.fmus import build as builder
 from hptwin.fmus.build import FMI_HEADERS, LIBRARY, build, compilers, pack
 from hptwin.fmus.variables import INPUTS, REFERENCES
 from hptwin.twin.model import Twin
+from tests.services import need
 
 
 @pytest.fixture(scope="module")
@@ -102,6 +104,25 @@ def test_threads_and_processes_that_start_together_compile_once(tmp_path, monkey
     assert all(child.result().returncode == 0 for child in children)
     assert built[0] == built[1] and (built[0].folder / LIBRARY).is_file()
     assert (tmp_path / "calls").read_text() == ".\n"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("target", "name", "magic"),
+    [
+        ("x86_64-windows-gnu", "twin.dll", b"MZ"),
+        ("x86_64-macos", "twin.dylib", b"\xcf\xfa\xed\xfe\x07"),
+        ("aarch64-macos", "twin.dylib", b"\xcf\xfa\xed\xfe\x0c"),
+    ],
+)
+def test_zig_links_it_for_windows_and_macos(monkeypatch, target, name, magic):
+    need(find_spec("ziglang"), "ziglang")
+    sources = build().folder / "sources"
+    # Stripped, so that a name can come only from the table of exports.
+    monkeypatch.setattr(builder, "compilers", lambda: [[*builder.ZIG, "-target", target, "-s", "-Werror"]])
+    library = builder.compile_library(sources, name)
+    assert library.startswith(magic)
+    assert b"hptwinRun" in library and b"fmi2DoStep" in library
 
 
 def test_without_a_compiler_the_error_says_what_to_install(tmp_path, monkeypatch):

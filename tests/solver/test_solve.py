@@ -1,4 +1,6 @@
+import sys
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -108,3 +110,9 @@ def test_when_both_fail_the_error_names_both():
     problem.minimise(-problem.variables())
     with pytest.raises(SolverError, match=r"CBC.*HiGHS"):
         solve(problem)
+
+
+def test_apple_silicon_gets_a_cbc_of_its_own(monkeypatch):
+    monkeypatch.setattr(cbc, "platform", SimpleNamespace(system=lambda: "Darwin", machine=lambda: "arm64"))
+    monkeypatch.setitem(sys.modules, "cbcbox", SimpleNamespace(cbc_bin_path=lambda: "native/cbc"))
+    assert cbc.cbc_path.__wrapped__() == "native/cbc"

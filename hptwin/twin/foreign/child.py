@@ -3,8 +3,6 @@
 import os
 import pickle
 import sys
-import threading
-import time
 from typing import Any
 
 import numpy as np
@@ -42,19 +40,11 @@ class Runner:
         return np.array([np.interp(inputs["time"], result["time"], result[name]) for name in outputs])
 
 
-def _exit_after(seconds: float) -> None:
-    time.sleep(seconds)
-    os._exit(1)
-
-
 def main() -> None:
     # FMUs print freely, so the answers get a stream of their own and all printing goes to stderr.
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    path, folder, fmi_type, seconds = sys.argv[1:]
-    # A hung FMU must not outlive a parent that was killed.
-    threading.Thread(target=_exit_after, args=(float(seconds) + 5,), daemon=True).start()
-    runner = Runner(path, folder, fmi_type)
+    runner = Runner(*sys.argv[1:])
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         request = pickle.load(sys.stdin.buffer)
         try:

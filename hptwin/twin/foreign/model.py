@@ -1,11 +1,9 @@
 """A user's FMU as a model. It runs in a child process, so a crash or a hang costs only that process."""
 
 import pickle
-import signal
 import subprocess
 import sys
 import tempfile
-import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -14,6 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from hptwin import children
 from hptwin.plant.base import format_duration
 from hptwin.plant.curves import Floats
 from hptwin.plant.model_files import Fmu
@@ -24,24 +23,21 @@ from hptwin.twin.model import FOULING, Columns, SimulationError
 class _Child:
     def __init__(self, settings: Fmu, fmi_type: str, folder: Path) -> None:
         self.settings, self.printed, self.late = settings, folder / "printed.txt", False
-        seconds = settings.time_limit.total_seconds()
-        script = Path(__file__).with_name("child.py")
-        arguments = [settings.path.resolve(), folder / "fmu", fmi_type, seconds]
+        command = [sys.executable, "-P", Path(__file__).with_name("child.py")]
+        command += [settings.path.resolve(), folder / "fmu", fmi_type]
         with self.printed.open("wb") as printed:
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", str(script), *map(str, arguments)],
+            self.process = children.start(
+                list(map(str, command)),
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=printed,
                 cwd=folder,
             )
-        self.timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), self._time_out)
-        self.timer.daemon = True
-        self.timer.start()
+        self.timer = children.after(settings.time_limit.total_seconds(), self._time_out)
 
     def _time_out(self) -> None:
         self.late = True
-        self.process.kill()
+        children.end(self.process)
 
     def last_words(self) -> str:
         with self.printed.open("rb") as printed:
@@ -62,13 +58,11 @@ class _Child:
             raise SimulationError(
                 f"did not finish within its time_limit of {format_duration(self.settings.time_limit)}"
             )
-        cause = signal.strsignal(-code) if code < 0 else f"exit code {code}"
-        raise SimulationError(f"crashed: {cause}{self.last_words()}")
+        raise SimulationError(f"crashed: {children.cause_of_death(code)}{self.last_words()}")
 
     def close(self) -> None:
         self.timer.cancel()
-        self.process.kill()
-        self.process.wait()
+        children.end(self.process)
         for pipe in (self.process.stdin, self.process.stdout):
             with suppress(OSError):
                 pipe.close()  # type: ignore[union-attr]
