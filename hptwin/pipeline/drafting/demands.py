@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from hptwin.pipeline.drafting.exports import Column
-from hptwin.pipeline.drafting.guesses import SHOWN, Choice, Guess, choose, unknown_words
+from hptwin.pipeline.drafting.guesses import SHOWN, Choice, Guess, choose, other_words
 from hptwin.pipeline.drafting.words import words_of
 from hptwin.plant.data.units import conversion, in_brackets
 
@@ -14,6 +14,7 @@ _NO_LOAD = ("temperature", "air", "pressure", "humidity", "wind", "sun", "price"
 _NOT_THE_NETWORK = ("heat pump", "chiller", "other unit", "other price", "electric", "source", "sink")
 #: With no unit, a peak below the first is taken as MW, and one above the second as W.
 _MW_BELOW, _W_ABOVE = 300, 2e6
+_USUAL_KW = 100, 1e6
 #: Daily means that follow the air's this closely are driven by the weather.
 _FOLLOWS, _FEWEST_DAYS = 0.6, 14
 _WORDS = {"heat": "heat", "cool": "cooling"}
@@ -56,11 +57,11 @@ def _as_named(side: str, column: Column, air: Column | None) -> Guess | None:
     words = column.words
     if not words.say(side) or words.say(*_NOT_THE_NETWORK, "forecast", "extreme", *_WORDS.keys() - {side}):
         return None
-    guess, doubts = _measured(column, air, side), unknown_words(column)
+    guess, doubts = _measured(column, air, side), other_words(column, side, "demand", "made", "power")
     if words.say("made") and not words.say("demand"):
         doubts += ("what is produced is the demand only if no tank is charged from it",)
     reason = f"its name says {_WORDS[side]}" + " demand" * words.say("demand")
-    rank = 2 * words.say("demand") + (not words.unknown)
+    rank = 2 * words.say("demand") + (not other_words(column, side, "demand", "made", "power"))
     return replace(guess, reasons=(reason, *guess.reasons), doubts=doubts + guess.doubts, rank=rank)
 
 
@@ -88,9 +89,9 @@ def _is_total(column: Column) -> bool:
     """Whether it only rises, as a meter's register does. A morning's load rises too, but from little."""
     values = column.values[column.values != 0]
     rises = values.diff().dropna()
-    if column.unit("power") or len(rises) < 3 or (rises < 0).mean() > 0.02 or (rises > 0).mean() < 0.1:
+    if column.unit("power") or (ups := (rises > 0).sum()) < 3 or (rises < 0).sum() > ups / 50:
         return False
-    return len(rises) >= 24 or values.min() > 10 * rises.max()
+    return ups >= 24 or values.min() > 10 * rises.max()
 
 
 def _amounts(column: Column) -> pd.Series:
@@ -121,8 +122,11 @@ def _measured(column: Column, air: Column | None, side: str) -> Guess:
     if unit:
         per_row = unit.quantity == "energy" and not is_total
         reasons.append(f"it is in {unit.name}" + " for each row" * per_row)
-        if (kw := peak * unit.factor / (column.step_h if unit.quantity == "energy" else 1)) < 100:
-            doubts.append(f"a peak of {kw:.3g} kW is small for a network. See that {unit.name} is its unit")
+        kw = peak * unit.factor / (column.step_h if unit.quantity == "energy" else 1)
+        if not _USUAL_KW[0] <= kw <= _USUAL_KW[1]:
+            doubts.append(
+                f"a peak of {kw:,.1f} kW is unusual for a network. See that {unit.name} is its unit"
+            )
     else:
         peak /= column.step_h if is_total else 1
         written = ("MW" if peak < _MW_BELOW else "kW" if peak < _W_ABOVE else "W") + "h" * is_total
@@ -131,6 +135,8 @@ def _measured(column: Column, air: Column | None, side: str) -> Guess:
         doubts.append(f"{states}. A peak of {peak:,.4g}{' an hour' * is_total} is taken as {written}")
     if is_total:
         reasons.append("it only rises, as a meter's total does")
+    elif ((rises := column.values.diff()) > 0).sum() > 4 * (rises < 0).sum() and not column.unit("power"):
+        doubts.append("it mostly rises. If it is a total that is reset now and then, add cumulative = true")
     if column.values.median() < 0:
         doubts.append("it is mostly negative, and a demand must be positive")
     follows = (_with_air(column, air) or 0.0) * (-1 if side == "heat" else 1)

@@ -48,8 +48,10 @@ def listed(items: Iterable[object]) -> str:
     return ", ".join(texts[:SHOWN]) + f" and {len(texts) - SHOWN} more" * (len(texts) > SHOWN)
 
 
-def unknown_words(column: Column) -> tuple[str, ...]:
-    words = listed(f'"{word}"' for word in dict.fromkeys(column.words.unknown))
+def other_words(column: Column, *expected: str) -> tuple[str, ...]:
+    """A doubt about all in a name that does not have one of the `expected` meanings."""
+    known = [stem for meaning, stem in column.words.meanings.items() if meaning not in expected]
+    words = listed(f'"{word}"' for word in dict.fromkeys([*column.words.unknown, *known]))
     return (f"its name also has {words}, which may change its meaning",) if words else ()
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from hptwin.pipeline.drafting.exports import Column
-from hptwin.pipeline.drafting.guesses import Choice, Guess, choose, listed, unknown_words
+from hptwin.pipeline.drafting.guesses import Choice, Guess, choose, listed, other_words
 from hptwin.pipeline.drafting.words import words_of
 from hptwin.plant.data.zones import zone_name
 
@@ -54,7 +54,7 @@ def _as_price(column: Column, country: str | None) -> Guess | None:
         return None
     if not unit and column.unit():
         return None
-    doubts = list(unknown_words(column))
+    doubts = list(other_words(column, "price", "electric", "power"))
     hourly = column.values.resample("1h").first().dropna()
     if lively := column.step_h <= 1 and (hourly.diff().dropna() != 0).mean() > 0.5:
         reasons.append("it changes from hour to hour")

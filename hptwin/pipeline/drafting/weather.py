@@ -1,7 +1,7 @@
 """Which columns are the weather."""
 
 from hptwin.pipeline.drafting.exports import Column
-from hptwin.pipeline.drafting.guesses import Guess, unknown_words
+from hptwin.pipeline.drafting.guesses import Guess, other_words
 from hptwin.plant.data.units import conversion
 from hptwin.sources.columns import convert
 from hptwin.sources.screening import likely_unit
@@ -29,7 +29,7 @@ def _as_air(column: Column, timezone: str) -> Guess | None:
         column.unit() or not words.say("temperature", "air") or words.say("humidity", "wind", "sun")
     ):
         return None
-    doubts, guessed = list(unknown_words(column)), None
+    doubts, guessed = list(other_words(column, "air", "temperature", "extreme")), None
     if not unit and (guessed := likely_unit(values, "temperature", 0, outdoors=True)):
         if not words.say("air"):  # warm water looks just like the air in °F
             return None
@@ -45,7 +45,7 @@ def _as_air(column: Column, timezone: str) -> Guess | None:
     if words.say("extreme"):
         doubts.append("it seems to be a highest or lowest value, not a mean")
     says = "its name says outdoor air" if words.say("air") else "it is a temperature"
-    reasons = says, f"{low:.0f} to {high:.0f} °C fits the weather"
+    reasons = says, f"{round(low)} to {round(high)} °C fits the weather"
     rank = 2 * words.say("air") - words.say("extreme")
     return Guess((column,), column.feed(unit=guessed), reasons, tuple(doubts), rank)
 
@@ -60,4 +60,4 @@ def _as_other(column: Column, word: str, quantity: str, low: float, high: float)
     if not low <= convert(column.values.quantile([0.99]).to_numpy(), unit)[0] <= high:
         return None
     reasons = f"its name says {word}", f"its values fit {unit.name if unit else '%'}"
-    return Guess((column,), column.feed(), reasons, unknown_words(column))
+    return Guess((column,), column.feed(), reasons, other_words(column, word, "air"))

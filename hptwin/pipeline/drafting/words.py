@@ -76,7 +76,8 @@ _LONGEST_FIRST = sorted(_MEANINGS, key=len, reverse=True)
 
 @dataclass(frozen=True)
 class Words:
-    meanings: frozenset[str]
+    #: Each with the stem that has it.
+    meanings: dict[str, str]
     #: Words that could change what the rest means.
     unknown: tuple[str, ...]
     #: A bidding zone that it names.
@@ -87,12 +88,12 @@ class Words:
     unit: str | None
 
     def say(self, *meanings: str) -> bool:
-        return not self.meanings.isdisjoint(meanings)
+        return not self.meanings.keys().isdisjoint(meanings)
 
 
 def words_of(name: str) -> Words:
     text = _PAIRS.sub(r"\1\2", _plain(name).replace("_", " ")).replace("co2", "eua")
-    meanings, unknown, zone, machine, unit = set[str](), [], None, None, None
+    meanings, unknown, zone, machine, unit = dict[str, str](), [], None, None, None
     for word, number in re.findall(r"([^\W\d]+) ?(\d*)", text):
         stems = _split(word) if len(word) <= 60 else None
         if word + number in _ZONES:
@@ -101,13 +102,14 @@ def words_of(name: str) -> Words:
             unknown.append(word)
         # In a word that is not all known, a short stem is as likely chance.
         for stem in stems or [stem for stem in _LONGEST_FIRST if len(stem) > 4 and stem in word][:1]:
-            meanings.add(_MEANINGS[stem])
+            meanings[_MEANINGS[stem]] = stem
             if _MEANINGS[stem] in ("heat pump", "chiller"):
                 machine = stem + number
             unit = stem if stem in ("kw", "mw", "kwh", "mwh", "gj") else unit
-    if {"flow", "temperature"} <= meanings:  # in Britain and on heat meters, that is the supply
-        meanings = meanings - {"flow"} | ({"supply"} if "return" not in meanings else set())
-    return Words(frozenset(meanings - {""}), tuple(unknown), zone, machine, unit)
+    if {"flow", "temperature"} <= meanings.keys():  # in Britain and on heat meters, that is the supply
+        meanings["return" if "return" in meanings else "supply"] = meanings.pop("flow")
+    meanings.pop("", None)
+    return Words(meanings, tuple(unknown), zone, machine, unit)
 
 
 @cache

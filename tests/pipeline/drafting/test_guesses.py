@@ -104,6 +104,24 @@ def test_a_zone_that_is_given_chooses_the_price(draft_of):
     assert draft.signals["spot_price"].column.name == "dk2_eur_mwh"
 
 
+@pytest.mark.parametrize(
+    ("columns", "doubt"),
+    [
+        ({"Heat setpoint (kW)": KW}, 'also has "setpoint"'),
+        ({"Heat (MWh)": KW.groupby(KW.index.date).cumsum() / 1e3}, "a total that is reset"),
+        ({"Heat (MW)": KW}, "unusual for a network"),
+        ({"Heat (kW)": KW / 1e3}, "unusual for a network"),
+    ],
+)
+def test_a_demand_that_is_not_what_it_seems_is_marked(draft_of, columns, doubt):
+    assert doubt in " ".join(draft_of(columns).signals["heat_demand"].chosen[0].doubts)
+
+
+def test_a_meter_that_seldom_ticks_is_still_a_total(draft_of):
+    draft = draft_of({"Heat (MWh)": 9e4 + KW.cumsum() // 50_000 * 50})
+    assert draft.signals["heat_demand"].chosen[0].feed["cumulative"]
+
+
 def test_two_periods_become_one_series(draft_of):
     draft = draft_of({"heat_kw": KW[:200]}, {"heat_kw": KW[200:]}, {"price_eur_mwh": PRICE})
     assert draft.sizes["heat_demand"][1] == pytest.approx(KW.mean())
