@@ -71,7 +71,8 @@ def _one_table(cells: Cells, layout: Layout, default_zone: str | None) -> Table:
         tuple(dict.fromkeys([*cells.warnings, *(text for part in parts for text in part.warnings)])),
         tuple(cells.notes),
         gather([part.rejected for part in parts]),
-        {name: unit for name, unit in units.items() if unit},
+        # A dash in a row of units says nothing, and must not hide the unit in the column's name.
+        {name: unit for name, unit in units.items() if unit and unit.strip("-–—[]() ")},
         at_end,
         assumed_zone,
     )
