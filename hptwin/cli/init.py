@@ -104,6 +104,10 @@ def _from_exports(folder: Path, exports: list[Path], timezone: str | None, layou
         timezone = None if timezone is None else check_timezone(timezone)
     except ValueError as error:
         raise InputError(f"--timezone: {error}") from None
+    if around := [path for path in exports if folder.resolve().is_relative_to(path.resolve())]:
+        raise InputError(
+            f"{folder} lies in {around[0]}, so its results would be read as data. Choose another."
+        )
     draft, at = draft_plant(folder, _layouts(exports, layout), timezone)
     write_whole(folder / _PLANT, plant_text(draft))
     _write_schema(folder)

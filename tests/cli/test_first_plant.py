@@ -54,6 +54,7 @@ def test_a_choice_of_zones_is_left_to_the_user(cli, tmp_path):
         (["--from", "load.csv"], "(--layout load.csv:date_order=...)"),
         (["--from", "load.csv", "--timezone", "Copenhagen"], 'Did you mean "Europe/Copenhagen"'),
         (["--from", "load.csv", "--layout", "x.csv:zone=DK1"], '"x.csv" is not one of the files'),
+        (["--from", "."], "its results would be read as data"),
         (["--example", "../town"], 'Did you mean "town"'),
         (["--example", "town", "--from", "load.csv"], "two ways to start"),
     ],
@@ -63,6 +64,21 @@ def test_a_mistake_is_named_and_nothing_is_written(cli, tmp_path, monkeypatch, a
     (tmp_path / "load.csv").write_text("time,heat_kw\n01/02/2026 00:00,5\n01/02/2026 01:00,6\n")
     outcome = cli("init", "new", *arguments)
     assert outcome.code == 2 and message in outcome.err and not (tmp_path / "new").exists()
+
+
+def test_fresh_data_is_planned_for_now_and_a_dash_hides_no_unit(cli, tmp_path):
+    start = pd.Timestamp.now("UTC").floor("h") - pd.Timedelta(days=3)
+    columns = {"heat_mw": [2.5] * 70 + [None] * 26, "price_eur_mwh": [40 + k % 7 for k in range(96)]}
+    (tmp_path / "a.csv").write_text(csv_of(start, **columns).replace("\n", "\n,-,€\n", 1), "utf-8")
+    out = cli("init", tmp_path / "new", "--from", tmp_path / "a.csv").out
+    assert "it is in MW" in out and "hptwin run" in out and "--at" not in out
+
+
+def test_with_few_prices_the_plan_starts_before_they_end(cli, tmp_path):
+    (tmp_path / "a.csv").write_text(csv_of("2026-01-01", heat_kw=[900 + k % 24 for k in range(200)]))
+    (tmp_path / "b.csv").write_text(csv_of("2026-01-06", price_eur_mwh=list(range(40, 64))))
+    files = "--from", tmp_path / "a.csv", "--from", tmp_path / "b.csv", "--timezone", "UTC"
+    assert "--at 2026-01-06T06:00+00:00" in cli("init", tmp_path / "new", *files).out
 
 
 def test_an_example_is_copied_and_drawn(cli, tmp_path):

@@ -8,6 +8,7 @@ import pytest
 from hptwin.console.opcua import OpcUaSettings, offer_set_points
 from hptwin.console.opcua.points import points
 from hptwin.errors import InputError
+from hptwin.sources.certificates import load_identity
 from tests.certificates import make_identity
 
 HOUR = timedelta(hours=1)
@@ -121,6 +122,8 @@ def test_only_a_trusted_client_with_an_account_reads_and_only_encrypted(tmp_path
     from asyncua import Client, ua
     from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 
+    from hptwin.console.opcua.access import Doorkeeper
+
     own, known, stranger = (make_identity(tmp_path, name) for name in ("server", "scada", "stranger"))
     (trusted := tmp_path / "trusted").mkdir()
     shutil.copy(known[0], trusted)
@@ -150,3 +153,6 @@ def test_only_a_trusted_client_with_an_account_reads_and_only_encrypted(tmp_path
                 asyncio.run(read(address, identity, password))
         with pytest.raises(ua.UaError, match="No matching endpoints"):
             asyncio.run(read(address, None, "right"))
+    # That client gave up by itself. The server too must refuse a login on the plain channel.
+    keeper = Doorkeeper(load_identity(*own), None, None)
+    assert keeper.get_user(None) is None and keeper.get_user(None, certificate=b"any") is not None

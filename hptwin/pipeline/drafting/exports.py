@@ -96,7 +96,7 @@ class Column:
 def open_exports(files: Mapping[Path, dict[str, Any]], timezone: str) -> list[Export]:
     exports: list[Export] = []
     for path, settings in files.items():
-        stem = re.sub(r"[\W_]+", "_", path.resolve().stem.lower(), flags=re.ASCII).strip("_")[:30] or "data"
+        stem = re.sub(r"[\W_]+", "_", path.resolve().stem.lower(), flags=re.ASCII)[:30].strip("_") or "data"
         taken = {export.source for export in exports}
         name = next(name for k in range(1, len(files) + 1) if (name := stem + f"_{k}" * (k > 1)) not in taken)
         exports.append(_open(name, path, settings, timezone))

@@ -64,7 +64,7 @@ def _values(draft: Draft, name: str) -> pd.Series:
 
 
 def _times(draft: Draft, known: dict[str, pd.Series]) -> list[pd.Timestamp | None]:
-    """Best first: now, the last night with data all around it, and the last hour that has any."""
+    """Best first: now, a night with data all around it, an hour with prices ahead, and the last hour."""
     have = pd.concat(known, axis=1, sort=True).asfreq("1h").notna()
     hours = pd.DatetimeIndex(have.index)[have.all(axis=1)]
     if not (hours < (now := clock.now()) - HOUR).any():
@@ -85,7 +85,9 @@ def _times(draft: Draft, known: dict[str, pd.Series]) -> list[pd.Timestamp | Non
             have["air"] = have.index.isin(_values(draft, "air_temperature").index)
     ends = [log.export.table.frame.index[-1] for log in draft.logs]
     nights = [*_nights(have, draft.timezone, min([now, *ends])), *_nights(have, draft.timezone, now)]
-    return list(dict.fromkeys([*times, *nights, hours[hours < now - HOUR].max() + HOUR]))
+    past = hours[hours < now - HOUR]
+    priced = past[past <= known["spot_price"].index[-1] - 18 * HOUR]
+    return list(dict.fromkeys([*times, *nights, *(priced[-1:] + HOUR), past[-1] + HOUR]))
 
 
 def _nights(have: pd.DataFrame, timezone: str, until: pd.Timestamp) -> Iterator[pd.Timestamp]:
