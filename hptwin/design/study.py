@@ -1,6 +1,5 @@
 """What every study file has: its name, its demand and how hard to solve."""
 
-from collections.abc import Callable
 from datetime import timedelta
 from typing import Annotated, Literal, Self
 
@@ -19,14 +18,8 @@ from hptwin.plant.base import (
 )
 from hptwin.plant.grid import DAY
 
-#: Takes one line that says what a study is doing.
-Progress = Callable[[str], None]
 Profile = Literal["homes", "offices", "shop", "process", "steady"]
 YEAR = timedelta(days=365)
-
-
-def quiet(_: str) -> None:
-    """The progress of a study that nobody watches."""
 
 
 class Load(Model):

@@ -1,7 +1,7 @@
 """Plan for demand and prices that are given in a file, with no forecast."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from hptwin.plant.elements import COOL
 from hptwin.plant.inputs import Inputs, column_of, high_column_of
 from hptwin.plant.plant import Plant
 from hptwin.plant.system import System
+from hptwin.progress import quiet, stamped
 from hptwin.results.night import Night, UnitResult
 from hptwin.scheduling.decision import decide
 from hptwin.sources.cop_table import read_cop_table
@@ -29,6 +30,7 @@ from hptwin.sources.tables.numbers import DecimalMarkError
 
 #: A year at 15 minutes. A longer file is more likely a raw log than a horizon.
 MAX_STEPS = 35_136
+WHOLE_YEAR = pd.Timedelta(weeks=52)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,18 @@ class Given:
 
     @property
     def system(self) -> System:
-        return self.plant.system(self.inputs)
+        system = self.plant.system(self.inputs)
+        return _coming_round(system) if system.steps * system.step >= WHOLE_YEAR else system
+
+
+def _coming_round(system: System) -> System:
+    """A year is followed by its like. So a store with no rule for its end ends where it began."""
+    stores = {
+        name: replace(store, end_kwh=max(system.state.levels_kwh[name], store.reserve_kwh[-1]))
+        for name, store in system.stores.items()
+        if store.end_kwh is None and store.value_per_mwh is None and not store.targets
+    }
+    return replace(system, stores={**system.stores, **stores})
 
 
 def read_given(plant: Plant, source: Path | pd.DataFrame, layout: Mapping[str, Any] | None = None) -> Given:
@@ -65,7 +78,8 @@ def plan_given(plant: Plant, source: Path | pd.DataFrame, layout: Mapping[str, A
 
 def plan_for(given: Given) -> Night:
     plant, inputs, warnings = given.plant, given.inputs, given.warnings
-    frame, decision = inputs.frame, decide(given.system)
+    frame, system = inputs.frame, given.system
+    decision = decide(system, say=stamped() if system.is_long else quiet)
     units = {
         name: with_power_check(plant, name, unit, frame, decision.plan.schedule)
         for name, unit in given.units.items()

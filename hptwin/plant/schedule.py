@@ -9,6 +9,8 @@ from hptwin.plant.base import Duration, Model, Positive, TimeOfDay, format_durat
 from hptwin.plant.grid import DAY, HOUR
 
 AIMED_GAP = 1e-4
+#: The longest horizon of a nightly run. A longer one is planned in windows.
+LONGEST_HORIZON = 14 * DAY
 
 
 class ScheduleSettings(Model):
@@ -27,7 +29,7 @@ class ScheduleSettings(Model):
     gap: Annotated[float, Field(ge=0, lt=1)] | None = None
     #: With `gap` unset, a plan proven this close counts as `optimal`.
     good_enough_gap: Annotated[float, Field(ge=0, lt=1)] = 0.005
-    #: After this, the best plan so far is kept. The first plan is always completed.
+    #: After this, the best plan so far is kept. See [the time limit](scheduling.md#the-time-limit).
     time_limit: Duration = timedelta(seconds=60)
     #: The penalty on unmet demand. A unit that is dearer than this is not run. By default it is
     #: [derived](scheduling.md#shortfalls-and-targets).
@@ -51,7 +53,7 @@ class ScheduleSettings(Model):
             raise ValueError(
                 f'step "{step}" must divide a day and be at least a minute. Try "15min" or "1h".'
             )
-        if not self.step <= self.horizon <= 14 * DAY or self.horizon % self.step:
+        if not self.step <= self.horizon <= LONGEST_HORIZON or self.horizon % self.step:
             raise ValueError(
                 f'horizon "{horizon}" must be whole steps of "{step}", up to 14 days. Try "72h".'
             )

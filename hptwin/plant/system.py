@@ -12,7 +12,7 @@ from hptwin.plant.curves import Floats
 from hptwin.plant.elements import POWER, Bus, Converter, Flags, Port, Store, Trade
 from hptwin.plant.inputs import State, UnitState
 from hptwin.plant.position import CLEARED, Position, held_column
-from hptwin.plant.schedule import ScheduleSettings
+from hptwin.plant.schedule import LONGEST_HORIZON, ScheduleSettings
 
 #: The columns that hold the unmet demand of all areas together.
 TOTAL_UNMET = {"heat": "unmet_heat_kw", "cool": "unmet_cool_kw"}
@@ -41,6 +41,10 @@ class System:
     @property
     def hours(self) -> float:
         return self.step.total_seconds() / 3600
+
+    @property
+    def is_long(self) -> bool:
+        return self.steps * self.step > LONGEST_HORIZON
 
     @property
     def grid(self) -> Trade:

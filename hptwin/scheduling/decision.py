@@ -9,6 +9,7 @@ from hptwin.errors import SolverError
 from hptwin.plant.elements import WORDS
 from hptwin.plant.grid import DAY
 from hptwin.plant.system import TOTAL_UNMET, System
+from hptwin.progress import Progress, quiet
 from hptwin.scheduling.accounts import (
     demand_kwh,
     saving_share,
@@ -73,7 +74,8 @@ def like_for_like(system: System, prices: Prices, plan: Plan, other: Plan) -> fl
     return other.cost + ours - theirs
 
 
-def compare(system: System, plan: Plan, *, split: bool = True) -> Decision:
+def compare(system: System, plan: Plan, *, split: bool = True, say: Progress = quiet) -> Decision:
+    say("Running the baseline")
     free = replace(system, position=None)  # the baseline does not bid
     rule, prices = baseline(free), prices_of(system)
     cost, unlike = like_for_like(system, prices, plan, rule), list(_unlike(system, plan, rule))
@@ -81,6 +83,8 @@ def compare(system: System, plan: Plan, *, split: bool = True) -> Decision:
     warnings = [*_shortfall(system, plan), *plan.warnings, *unlike, *_low_stores(system, plan)]
     if rule.warnings and not plan.warnings:
         warnings.append(f"The saving may be too high, as the usual rule ran into trouble: {rule.warnings[0]}")
+    if split:
+        say("Splitting the saving")
     return Decision(
         system,
         prices,
@@ -95,8 +99,8 @@ def compare(system: System, plan: Plan, *, split: bool = True) -> Decision:
     )
 
 
-def decide(system: System, *, split: bool = True) -> Decision:
-    return compare(system, audited(system, optimise(system)), split=split)
+def decide(system: System, *, split: bool = True, say: Progress = quiet) -> Decision:
+    return compare(system, audited(system, optimise(system, say)), split=split, say=say)
 
 
 def _shortfall(system: System, plan: Plan) -> Iterator[str]:

@@ -13,7 +13,7 @@ from hptwin.scheduling.merit import offer_of
 from hptwin.scheduling.model.build import build
 from hptwin.scheduling.model.ledger import Ledger
 from hptwin.scheduling.valuation import Prices
-from hptwin.solver.solve import solve
+from hptwin.solver.relaxation import Relaxation
 
 #: The extra demand, as a share of the plant's size. At a kink it picks the cost of more over that of less.
 _NUDGE = 1e-5
@@ -32,7 +32,7 @@ def marginal_costs(system: System, prices: Prices, schedule: pd.DataFrame) -> di
     extra = {name: ledger.problem.variables(ledger.steps, lower=-np.inf) for name in buses}
     rows = {name: ledger.problem.add(kw == 0) for name, kw in extra.items()}
     build(ledger, extra_kw={name: (kw + _NUDGE) * ledger.scale_kw for name, kw in extra.items()})
-    duals = solve(ledger.problem, "highs", relax=True).duals
+    duals = Relaxation(ledger.problem.arrays(), ()).solve_root(0.0).duals
     assert duals is not None
     found = {}
     for name, bus in buses.items():

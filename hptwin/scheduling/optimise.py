@@ -4,10 +4,14 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 
-from hptwin.errors import SolverError
+from hptwin.errors import InputError, SolverError
+from hptwin.plant.base import format_duration
 from hptwin.plant.elements import HEAT
 from hptwin.plant.schedule import ScheduleSettings
 from hptwin.plant.system import System
+from hptwin.progress import Progress, quiet
+from hptwin.scheduling.audit import audit
+from hptwin.scheduling.baseline import baseline
 from hptwin.scheduling.marginal import marginal_costs
 from hptwin.scheduling.model.build import build, read_schedule
 from hptwin.scheduling.model.followers import followers
@@ -15,24 +19,43 @@ from hptwin.scheduling.model.ledger import Ledger
 from hptwin.scheduling.plan import Plan
 from hptwin.scheduling.shortfalls import explain_shortfalls, explain_surpluses
 from hptwin.scheduling.valuation import Prices, prices_of
-from hptwin.solver.search import Goal, search
+from hptwin.solver.milp import Milp
+from hptwin.solver.search import search
 from hptwin.solver.solution import Limits, Solution
 from hptwin.solver.solve import check_solver, solve
+from hptwin.solver.standing import Goal
+from hptwin.solver.windows import search_long
+
+#: However short the time limit, the search for a first plan gets this long.
+LEAST_SECONDS = 1.0
+#: The share of the time limit that is kept for reading the plan and its marginal costs.
+READING_SHARE = 0.1
+#: A problem this small is searched whole even if its gap is already accepted.
+SMALL_COLUMNS = 2000
+#: A window of a long horizon lasts this long, but has no more steps than this.
+WINDOW_HOURS, WINDOW_STEPS = 144, 288
 
 
-def optimise(system: System) -> Plan:
+def optimise(system: System, say: Progress = quiet) -> Plan:
+    """`say` hears how a long horizon gets on."""
     check_solver(system.settings.solver)  # now, and not on the first night that needs branch and bound
     began = time.monotonic()
     prices, settings = prices_of(system), system.settings
-    deadline = began + settings.time_limit.total_seconds()
-    ledger, solution = _as_followers(system, prices, deadline) or _unit_by_unit(system, prices, deadline)
+    deadline = began + (1 - READING_SHARE) * settings.time_limit.total_seconds()
+    try:
+        found = _as_followers(system, prices, deadline, say) or _unit_by_unit(system, prices, deadline, say)
+    except SolverError:
+        if time.monotonic() < deadline:
+            raise
+        return replace(_by_rule(system, prices), seconds=time.monotonic() - began)
+    ledger, solution, out_of_time = *found, time.monotonic() >= deadline
     schedule = read_schedule(ledger, solution.x)
     schedule = schedule.assign(**marginal_costs(system, prices, schedule))
     shortfalls = explain_shortfalls(system, schedule)
     gap = min(1.0, max(0.0, solution.objective - solution.bound) / ledger.gross(solution.x))
     warnings = [*solution.warnings, *explain_surpluses(system, schedule), *ledger.warnings(solution.x)]
     if not solution.proven:
-        warnings.append(_unproven(gap, out_of_time=settings.gap is not None or time.monotonic() >= deadline))
+        warnings.append(_unproven(system, gap, out_of_time))
     return Plan(
         schedule,
         ledger.cost(solution.x),
@@ -46,21 +69,47 @@ def optimise(system: System) -> Plan:
     )
 
 
-def _unproven(gap: float, out_of_time: bool) -> str:
-    ending, mend = ("at its time limit", "Raise schedule.time_limit")
-    if not out_of_time:
-        ending, mend = "when it found no better plan", "Set schedule.gap"
-    return f"The search ended {ending}. A plan up to {gap:.2%} better may exist. {mend} to search longer."
+def _unproven(system: System, gap: float, out_of_time: bool) -> str:
+    ending, mend = "when it found no better plan", " Set schedule.gap to search longer."
+    if out_of_time or (system.settings.gap is not None and not system.is_long):
+        ending, mend = "at its time limit", " Raise schedule.time_limit to search longer."
+    elif system.is_long:
+        ending, mend = "with its last window", ""
+    return f"The search ended {ending}. A plan up to {gap:.2%} better may exist.{mend}"
 
 
-def _as_followers(system: System, prices: Prices, deadline: float) -> tuple[Ledger, Solution] | None:
+def _by_rule(system: System, prices: Prices) -> Plan:
+    """For when the time is up. A plant must run tonight, but a study is better repeated."""
+    late = f'No plan was found within schedule.time_limit = "{format_duration(system.settings.time_limit)}"'
+    if system.is_long:
+        raise InputError(f"{late}. Raise it, or give fewer or longer steps than these {system.steps:,}.")
+    rule = baseline(system)
+    # The rule may miss a store's target. The audit's words for that then serve as the plan's warning.
+    missed = [fault for fault in audit(system, rule) if fault not in audit(system, rule, targets=False)]
+    return replace(
+        rule,
+        schedule=rule.schedule.assign(**marginal_costs(system, prices, rule.schedule)),
+        gap=1.0,
+        solver=system.settings.baseline,
+        store_values=prices.stores,
+        shortfalls=explain_shortfalls(system, rule.schedule),
+        warnings=(f"{late}, so this one follows the usual rule. Raise the limit.", *rule.warnings, *missed),
+    )
+
+
+def _as_followers(
+    system: System, prices: Prices, deadline: float, say: Progress
+) -> tuple[Ledger, Solution] | None:
     """The small model, where it applies and has a plan that gives way on nothing that could be kept."""
     if system.position or not followers(system):
         return None
-    ledger = build(Ledger(system, prices), as_followers=True)
-    limits = Limits(max(deadline - time.monotonic(), 1.0), system.settings.aimed_gap)
+    ledger, settings = build(Ledger(system, prices), as_followers=True), system.settings
+    limits = Limits(max(deadline - time.monotonic(), LEAST_SECONDS), settings.aimed_gap, strict=True)
     try:
-        solution = solve(ledger.problem, system.settings.solver, limits)
+        if system.is_long:
+            solution = run_search(ledger, settings, deadline, say)
+        else:
+            solution = solve(ledger.problem, settings.solver, limits)
     except SolverError:
         return None
     others = [bus for name, bus in system.buses.items() if name != HEAT]
@@ -69,19 +118,33 @@ def _as_followers(system: System, prices: Prices, deadline: float) -> tuple[Ledg
     return None if gave_way else (ledger, solution)
 
 
-def _unit_by_unit(system: System, prices: Prices, deadline: float) -> tuple[Ledger, Solution]:
+def _unit_by_unit(system: System, prices: Prices, deadline: float, say: Progress) -> tuple[Ledger, Solution]:
     ledger = build(Ledger(system, prices))
-    solution = run_search(ledger, system.settings, deadline)
+    solution = run_search(ledger, system.settings, deadline, say)
     # No penalty is so high that a sliver of shortfall is never cheaper than a start. So try without any.
-    penalty = ledger.penalty(solution.x)
-    if system.settings.shortfall_per_mwh is None and 1e-9 < penalty / ledger.gross(solution.x) < 0.5:
+    share = ledger.penalty(solution.x) / ledger.gross(solution.x)
+    if system.settings.shortfall_per_mwh is None and 1e-9 < share < 0.5 and time.monotonic() < deadline:
         firm = build(Ledger(system, prices, firm=True))
         with suppress(SolverError):
-            found = run_search(firm, system.settings, deadline)
+            found = run_search(firm, system.settings, deadline, say)
             return firm, replace(found, warnings=tuple(dict.fromkeys(solution.warnings + found.warnings)))
     return ledger, solution
 
 
-def run_search(ledger: Ledger, settings: ScheduleSettings, deadline: float) -> Solution:
-    goal = Goal(settings.aimed_gap, settings.accepted_gap, ledger.gross, settings.gap is not None, deadline)
-    return search(ledger.problem, ledger.curves, ledger.switches, settings.solver, goal)
+def run_search(
+    ledger: Ledger, settings: ScheduleSettings, deadline: float, say: Progress = quiet
+) -> Solution:
+    milp = Milp.of(ledger.problem, ledger.steps, ledger.curves, ledger.switches)
+    goal = Goal(
+        settings.aimed_gap,
+        settings.accepted_gap,
+        ledger.gross,
+        patient=settings.gap is not None,
+        deadline=deadline,
+        first_deadline=0.0 if ledger.firm else time.monotonic() + LEAST_SECONDS,
+        small_columns=SMALL_COLUMNS,
+    )
+    if not ledger.system.is_long:
+        return search(milp, settings.solver, goal)
+    window = max(3, min(round(WINDOW_HOURS / ledger.system.hours), WINDOW_STEPS))
+    return search_long(milp, settings.solver, goal, window, say)

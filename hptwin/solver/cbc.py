@@ -22,6 +22,8 @@ from hptwin.solver.highs import load
 from hptwin.solver.problem import Arrays
 from hptwin.solver.solution import Limits, Solution
 
+#: CBC does not look at its clock in every phase, so it is asked to stop well before it is killed.
+_STRICT_SHARE = 0.8
 _NUMBER = r"(-?\d+\.?\d*(?:e[-+]?\d+)?)"
 
 
@@ -52,7 +54,7 @@ def solve_cbc(model: Arrays, limits: Limits, start: Floats | None = None) -> Sol
             lines = (f"{j} c{j} {start[j]:.0f}\n" for j in np.flatnonzero(model.integer))
             (folder / "start.txt").write_text("Feasible - objective value 0\n" + "".join(lines))
             options += ["-mips", "start.txt"]
-        log = _run([*options, "-solve" if model.integer.any() else "-initialSolve"], folder, limits.seconds)
+        log = _run([*options, "-solve" if model.integer.any() else "-initialSolve"], folder, limits)
         proven = _proven((folder / "status.txt").read_text().partition("\n")[0])
         x, row_duals = _read_answer(folder / "answer.bin", int(rows.sum()), len(model.cost) + 1)
     objective = model.objective(x[:-1])
@@ -80,7 +82,7 @@ def _with_offset_column(model: Arrays) -> Arrays:
 
 def _options(limits: Limits) -> list[str]:
     options = {
-        "sec": limits.seconds,
+        "sec": limits.seconds * (_STRICT_SHARE if limits.strict else 1),
         "timeMode": "elapsed",
         "ratio": limits.gap,
         "allow": limits.absolute_gap,
@@ -90,13 +92,13 @@ def _options(limits: Limits) -> list[str]:
     return [word for name, value in options.items() for word in (f"-{name}", str(value))]
 
 
-def _run(options: list[str], folder: Path, seconds: float) -> str:
+def _run(options: list[str], folder: Path, limits: Limits) -> str:
     outputs = ["-saveSolution", "answer.bin", "-printingOptions", "integer", "-solution", "status.txt"]
     try:
-        # CBC does not look at its clock in every phase.
-        code, log = children.run([cbc_path(), "model.mps", *options, *outputs], 1.5 * seconds + 10, folder)
+        seconds = limits.seconds if limits.strict else 1.5 * limits.seconds + 10
+        code, log = children.run([cbc_path(), "model.mps", *options, *outputs], seconds, folder)
     except TimeoutError:
-        raise SolverError("CBC ran far past its time limit.") from None
+        raise SolverError("CBC ran past its time limit.") from None
     except OSError as error:
         raise SolverError(f"CBC could not be started: {error.strerror}.") from None
     if code or not (folder / "status.txt").exists():

@@ -43,9 +43,11 @@ class Expr:
         return -self + other
 
     def __mul__(self, factor: ArrayLike) -> "Expr":
-        factors = np.atleast_1d(np.asarray(factor, dtype=float))
-        coefficients = self.coefficients * factors[:, None]
-        return Expr(np.broadcast_to(self.columns, coefficients.shape), coefficients, self.constant * factors)
+        factors = np.asarray(factor, dtype=float)
+        coefficients, columns = self.coefficients * factors[..., None], self.columns
+        if columns.shape != coefficients.shape:
+            columns = np.broadcast_to(columns, coefficients.shape)
+        return Expr(columns, coefficients, self.constant * factors)
 
     __rmul__ = __mul__
 
@@ -112,9 +114,9 @@ def stack(blocks: Iterable[Operand]) -> Expr:
     """The rows of several expressions, one after another."""
     parts = [as_expr(block) for block in blocks]
     width = max(part.columns.shape[1] for part in parts)
-    pads = [((0, 0), (0, width - part.columns.shape[1])) for part in parts]
-    return Expr(
-        np.vstack([np.pad(part.columns, pad) for part, pad in zip(parts, pads, strict=True)]),
-        np.vstack([np.pad(part.coefficients, pad) for part, pad in zip(parts, pads, strict=True)]),
-        np.concatenate([part.constant for part in parts]),
-    )
+
+    def joined(arrays: list[np.ndarray]) -> np.ndarray:
+        return np.vstack([np.hstack([a, np.zeros((len(a), width - a.shape[1]), a.dtype)]) for a in arrays])
+
+    columns, coefficients = [part.columns for part in parts], [part.coefficients for part in parts]
+    return Expr(joined(columns), joined(coefficients), np.concatenate([part.constant for part in parts]))

@@ -33,6 +33,15 @@ class Curve:
         return Expr(self.columns, coefficients, np.zeros(len(self.columns)))
 
 
+@dataclass(frozen=True, eq=False)
+class Switch:
+    """A unit's binaries in the order of time, and its starts if they are counted. Each is plain variables."""
+
+    on: Expr
+    start: Expr | None = None
+    start_cost: float = 0.0
+
+
 def piece_at(xs: Floats, x: Floats) -> np.ndarray:
     """The piece of each row of `xs` that the same row of `x`, shaped (rows, any), lies on."""
     rows, points = np.arange(len(xs))[:, None], xs.shape[1]
@@ -49,6 +58,16 @@ def interpolate(xs: Floats, ys: Floats, x: Floats) -> Floats:
     width = np.diff(xs)
     slope = np.divide(np.diff(ys), width, out=np.zeros(width.shape), where=width > 0)
     return (ys[left] + slope[left] * (table - xs[left])).reshape(x.shape)
+
+
+def curve_error(curve: Curve, x: Floats) -> Floats:
+    """How far each running row's mix of points is from the line through them. Rounding counts as 0."""
+    error = np.abs(curve.y.at(x) - interpolate(curve.xs, curve.ys, curve.x.at(x)))
+    return error * (curve.on.at(x) > 1 - 1e-5) * (error > 1e-6 * np.abs(curve.ys).max(axis=1))
+
+
+def off_curve(curve: Curve, x: Floats) -> np.ndarray:
+    return curve_error(curve, x) > 0
 
 
 def curve_hull(problem: Problem, xs: ArrayLike, ys: ArrayLike, on: Operand = 1.0) -> Curve:
@@ -115,11 +134,11 @@ def switching(
     start = problem.variables(len(on), upper=1.0, name="start")
     problem.add(start >= on - before, "starts")
     if min_up > 1:
-        problem.add(trailing_sum(start, min_up, run_since) <= on, "min_up")
+        problem.add(trailing_sum(start, min_up, run_since) <= on, "min_up", lazy=True)
     if min_down > 1:
         # A unit that was on `min_down` steps ago cannot have started since: it would have paused too briefly.
         then = (np.arange(len(on)) - min_down + 1).clip(0)
-        problem.add(trailing_sum(start, min_down) <= 1 - before[then], "min_down")
+        problem.add(trailing_sum(start, min_down) <= 1 - before[then], "min_down", lazy=True)
     return start
 
 

@@ -32,6 +32,8 @@ class Arrays:
 
     def columns(self, keep: NDArray[np.bool_], x: Floats) -> "Arrays":
         """The problem in some of its variables, with the others held at their values in `x`."""
+        if keep.all():
+            return self
         held = np.where(keep, 0.0, x)
         used = self.matrix @ held
         return Arrays(
@@ -60,6 +62,7 @@ class Problem:
         self.integer: NDArray[np.bool_] = np.empty(0, dtype=bool)
         self._constraints: list[Constraint] = []
         self._costs: list[Expr] = []
+        self._lazy: list[bool] = []
         self._rows = 0
         #: The name and the size of each block of variables and of rows, for a model that people read.
         self.column_blocks: list[tuple[str, int]] = []
@@ -84,8 +87,8 @@ class Problem:
     ) -> Expr:
         self.column_blocks.append((self._owner + name, count))
         columns = np.arange(len(self.lower), len(self.lower) + count)[:, None]
-        self.lower = np.append(self.lower, np.broadcast_to(np.asarray(lower, dtype=float), count))
-        self.upper = np.append(self.upper, np.broadcast_to(np.asarray(upper, dtype=float), count))
+        self.lower = np.append(self.lower, np.full(count, lower, dtype=float))
+        self.upper = np.append(self.upper, np.full(count, upper, dtype=float))
         self.integer = np.append(self.integer, np.full(count, integer))
         return Expr(columns, np.ones((count, 1)), np.zeros(count))
 
@@ -94,12 +97,16 @@ class Problem:
     ) -> Expr:
         return self.variables(count, lower, upper, integer=True, name=name)
 
-    def add(self, constraint: Constraint, name: str = "limit") -> slice:
-        """Returns the new rows, by which their duals are found."""
+    def add(self, constraint: Constraint, name: str = "limit", *, lazy: bool = False) -> slice:
+        """Returns the new rows, by which their duals are found. `lazy` rows seldom bind, but always hold."""
+        self._lazy.append(lazy)
         self.row_blocks.append((self._owner + name, len(constraint.expr)))
         self._constraints.append(constraint)
         self._rows += len(constraint.expr)
         return slice(self._rows - len(constraint.expr), self._rows)
+
+    def lazy_rows(self) -> NDArray[np.bool_]:
+        return np.repeat(np.array(self._lazy, dtype=bool), [size for _, size in self.row_blocks])
 
     def minimise(self, cost: Operand) -> None:
         """Add all rows of `cost` to the objective."""

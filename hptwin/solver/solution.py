@@ -16,6 +16,8 @@ class Limits:
     absolute_gap: float = 1e-9
     #: Ends branch and bound after this many nodes. Unlike a time limit, it gives the same answer every time.
     nodes: int | None = None
+    #: `seconds` are kept even if that loses the answer.
+    strict: bool = False
 
 
 @dataclass(frozen=True, eq=False)

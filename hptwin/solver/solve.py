@@ -1,5 +1,6 @@
 """Solve a problem, check the answer, and fall back on the other solver."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +29,7 @@ def solve(
     """`relax` drops integrality. Raises `InfeasibleError`, or `SolverError` when both solvers fail."""
     model = problem.arrays() if isinstance(problem, Problem) else problem
     model, limits = model.relaxed() if relax else model, limits or Limits()
+    began = time.monotonic()
     try:
         return _checked_answer(model, solver, limits, start)
     except SolverError as error:
@@ -35,6 +37,10 @@ def solve(
         if solver == "highs" and isinstance(error, InfeasibleError):
             raise
         failure = error
+    if limits.strict:
+        limits = replace(limits, seconds=limits.seconds - (time.monotonic() - began))
+        if limits.seconds <= 0:
+            raise SolverError(str(failure))  # nothing has confirmed that it is infeasible
     other = "cbc" if solver == "highs" else "highs"
     try:
         solution = _checked_answer(model, other, limits, start)

@@ -11,8 +11,8 @@ from hptwin.design.hub.design import HubDesign
 from hptwin.design.hub.model import cleanest, least_unmet_kw
 from hptwin.design.hub.optimise import Optimiser
 from hptwin.design.hub.study import HubStudy
-from hptwin.design.study import Progress, quiet
 from hptwin.errors import InfeasibleError, InputError
+from hptwin.progress import Progress, quiet
 
 #: The front stops this share of its span short of the least CO2, whose last tonnes have no price limit.
 FRONT_MARGIN = 0.01

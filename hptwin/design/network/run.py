@@ -11,9 +11,9 @@ from hptwin.design.network.design import NetworkDesign
 from hptwin.design.network.model import Sizing, size_network
 from hptwin.design.network.realise import realise
 from hptwin.design.partition import Partition, similar
-from hptwin.design.study import Progress, quiet
 from hptwin.errors import InfeasibleError, InputError, SolverError
 from hptwin.plant.grid import DAY, HOUR
+from hptwin.progress import Progress, quiet
 
 #: Up to this many nodes times steps, the exact MILP is quick.
 EXACT_SIZE = 100

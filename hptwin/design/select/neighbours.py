@@ -15,7 +15,7 @@ from hptwin.design.select.bound import RunLimits
 from hptwin.design.select.case import Case, Design
 from hptwin.design.select.evaluate import evaluate
 from hptwin.design.select.search import relaxed
-from hptwin.design.study import Progress
+from hptwin.progress import Progress
 
 SAMPLE_STEPS = 2000
 #: Changes of volume, as shares of what one unit fills in one minimum run.

@@ -8,8 +8,8 @@ from hptwin.design.select.case import Case, Design
 from hptwin.design.select.evaluate import Evaluation, evaluate, idle, polish
 from hptwin.design.select.neighbours import climb
 from hptwin.design.select.search import Search
-from hptwin.design.study import Progress, quiet
 from hptwin.errors import SolverError
+from hptwin.progress import Progress, quiet
 
 #: The share of the gap that the search may use, and the most. The rest is left for rounding to whole units.
 SEARCH_SHARE, SEARCH_GAP = 0.4, 0.002

@@ -12,7 +12,7 @@ import numpy as np
 from hptwin.design.select.bound import Cut, Mask, RunLimits, cut_from
 from hptwin.design.select.case import Case, Design
 from hptwin.design.select.operation import Dispatch, Flows, Prices, savings
-from hptwin.design.study import Progress
+from hptwin.progress import Progress
 from hptwin.solver.expression import stack, total
 from hptwin.solver.problem import Problem
 from hptwin.solver.solution import Limits

@@ -13,8 +13,8 @@ from hptwin.design.select.optimise import Choice, optimise
 from hptwin.design.select.sensitivity import Variant, run_variants
 from hptwin.design.select.simulation import Simulated, simulate
 from hptwin.design.select.study import SelectStudy
-from hptwin.design.study import Progress, quiet
 from hptwin.errors import InputError
+from hptwin.progress import Progress, quiet
 
 #: A regression or a simulation that is further off than this is pointed out.
 NOTABLE_ERROR = 0.05

@@ -12,7 +12,7 @@ from hptwin.design.select.case import Design
 from hptwin.design.select.library import Machine
 from hptwin.design.select.optimise import optimise
 from hptwin.design.select.study import SelectStudy
-from hptwin.design.study import Progress
+from hptwin.progress import Progress
 
 DEMAND_SHARES = (0.8, 0.6, 0.4)
 #: The paper's cases, as changes that give its values when the study has its standard ones.

@@ -8,7 +8,7 @@ from hptwin.plant.elements import Converter, Flags
 from hptwin.scheduling.model.ledger import Concession, Ledger
 from hptwin.scheduling.valuation import SHORTFALL_FACTOR
 from hptwin.solver.expression import Expr, as_expr
-from hptwin.solver.formulations import switching
+from hptwin.solver.formulations import Switch, switching
 
 
 def add_switch(ledger: Ledger, unit: Converter) -> Expr:
@@ -21,10 +21,9 @@ def add_switch(ledger: Ledger, unit: Converter) -> Expr:
         ledger.steps, upper=(unit.high > 0) & _fits(ledger, unit) & ~resting, name="on"
     )
     ledger.on[unit.name] = on
-    ledger.switches.append(on)
     if unit.on_column:
         ledger.columns[unit.on_column] = on
-    _add_starts(ledger, unit, on)
+    ledger.switches.append(Switch(on, _add_starts(ledger, unit, on), unit.rules.start_cost.mean()))
     if before and before.on:
         due = _first(ledger, unit.rules.min_up_h - before.hours) & np.logical_and.accumulate(unit.high > 0)
         _keep_on(ledger, unit, on, due, "stops on {}, before its minimum run time is over")
@@ -49,11 +48,11 @@ def _fits(ledger: Ledger, unit: Converter) -> Flags:
     return unit.low <= room + 1e-6
 
 
-def _add_starts(ledger: Ledger, unit: Converter, on: Expr) -> None:
+def _add_starts(ledger: Ledger, unit: Converter, on: Expr) -> Expr | None:
     rules, state = unit.rules, ledger.system.state
     up, down = _steps_in(ledger, rules.min_up_h), _steps_in(ledger, rules.min_down_h)
     if not (rules.start_cost.any() or rules.starts) and max(up, down) <= 1:
-        return
+        return None
     before, counts = state.units.get(unit.name), np.arange(1, ledger.steps + 1)
     after_outage = np.maximum.accumulate(counts * (unit.high == 0))
     was_on = float(bool(before and before.on))
@@ -64,6 +63,7 @@ def _add_starts(ledger: Ledger, unit: Converter, on: Expr) -> None:
     if per_hour := ledger.prices.owed_hour.get(unit.name):
         owed_h = (rules.min_up_h - counts[::-1] * ledger.system.hours).clip(0) * (counts > after_outage[-1])
         ledger.deplete(start * (per_hour * owed_h))
+    return start
 
 
 def _last_resort_per_kw(ledger: Ledger) -> float:

@@ -60,10 +60,15 @@ def _bends(converter: Converter) -> Floats:
 
 def _on_line(ledger: Ledger, converter: Converter, on: Expr, switched: bool) -> tuple[Expr, Follows]:
     low, high = converter.low, converter.high
-    load = ledger.amount(high)
-    if switched:
-        ledger.problem.add(load >= on * low, "min_load")
-        ledger.problem.add(load <= on * high, "max_load")
+    span = (high - low).clip(0)
+    if not switched:
+        load = ledger.amount(high)
+    elif not on.columns.size:  # it is given
+        load = ledger.amount(on.constant * (low + span), on.constant * low)
+    else:
+        above = ledger.amount(span, name="above_min_load")
+        ledger.problem.add((above - on * span) / ledger.scale_kw <= 0, "max_load")
+        load = above + on * low
 
     def follows(kw: Floats) -> Expr:
         size = converter.loads[:, -1]

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from hptwin.plant.system import System
 from hptwin.scheduling.valuation import Prices
 from hptwin.solver.expression import Expr, Floats, Operand, as_expr
-from hptwin.solver.formulations import Curve
+from hptwin.solver.formulations import Curve, Switch
 from hptwin.solver.problem import Problem
 
 
@@ -52,8 +52,7 @@ class Ledger:
     #: Give the columns that are not linear in the variables.
     readers: list[Callable[[Floats], dict[str, Floats]]] = field(default_factory=list)
     curves: list[Curve] = field(default_factory=list)
-    #: Binaries that are in the order of the steps.
-    switches: list[Expr] = field(default_factory=list)
+    switches: list[Switch] = field(default_factory=list)
     costs: list[Expr] = field(default_factory=list)
     penalties: list[Expr] = field(default_factory=list)
     #: What the plant loses in worth over the horizon: the stores' content, and run time that it then owes.

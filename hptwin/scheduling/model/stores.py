@@ -24,12 +24,9 @@ def add_store(ledger: Ledger, store: Store) -> None:
         store.kept,
     )
     level, charge = (each * scale for each in scaled)
-    charge = ledger.charges[store.name] = charge - ledger.gifts.get(store.name, 0.0)
+    charge = ledger.charges[store.name] = _limited(ledger, store, charge - ledger.gifts.get(store.name, 0.0))
     ledger.columns[store.column] = level
     ledger.enter(store.bus, None, charge, -1)
-    for flow, most in ((charge, store.charge_kw), (-charge, store.discharge_kw)):
-        if np.isfinite(most).all():
-            ledger.problem.add(flow <= most, "rate")
     ledger.spare[store.name] = _keep_reserve(ledger, store, level, first)
     for target in store.targets:
         _reach_target(ledger, store.name, level[target.steps], target)
@@ -37,6 +34,15 @@ def add_store(ledger: Ledger, store: Store) -> None:
         _value_end(ledger, store.name, level[-1], first)
     else:
         _reach_end_level(ledger, store, level[-1], store.end_kwh)
+
+
+def _limited(ledger: Ledger, store: Store, charge: Expr) -> Expr:
+    """A charge with limits is a variable, so that they also hold where a step is solved alone."""
+    if np.isinf(store.charge_kw).all() and np.isinf(store.discharge_kw).all():
+        return charge
+    limited = ledger.amount(store.charge_kw, -store.discharge_kw, name="charge")
+    ledger.problem.add((limited - charge) / ledger.scale_kw == 0, "level")
+    return limited
 
 
 def _target_per_kwh(ledger: Ledger) -> float:

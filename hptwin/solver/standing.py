@@ -1,0 +1,136 @@
+"""Where a search stands: its relaxation, its best solution and its bound. Each stage improves on it."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hptwin.errors import SolverError
+from hptwin.solver.expression import Floats
+from hptwin.solver.formulations import Curve, off_curve, piece_at
+from hptwin.solver.milp import Flags, Milp
+from hptwin.solver.problem import Arrays
+from hptwin.solver.relaxation import Relaxation
+from hptwin.solver.solution import Limits, Solution
+from hptwin.solver.solve import find_fault, solve
+
+
+@dataclass(frozen=True)
+class Goal:
+    #: The search stops as soon as it has this gap.
+    gap: float
+    #: With this one, it spends only a little more effort.
+    accepted_gap: float
+    #: What the gaps are shares of, for a given solution.
+    measure: Callable[[Floats], float]
+    #: Searches the whole problem until the gap or the deadline, and not only while plans get better.
+    patient: bool
+    #: On the clock of `time.monotonic`.
+    deadline: float
+    #: Until there is a solution, the search may go on to this time if it is later.
+    first_deadline: float = 0.0
+    #: A problem with no more columns than this is searched whole even if its gap is already accepted.
+    small_columns: int = 0
+
+
+class Standing:
+    def __init__(self, milp: Milp, solver: str, goal: Goal) -> None:
+        self.milp, self.model, self.solver, self.goal = milp, milp.arrays, solver, goal
+        self.best: Solution | None = None
+        self.relaxation = Relaxation(self.model, milp.curves, milp.lazy, self.seconds_left)
+        self.root = self.relaxation.solve_root(goal.gap / 20)
+        self.bound = self.root.bound
+        #: The latest optimum of a relaxation of the whole problem.
+        self.last = self.root
+        self.warnings: dict[str, None] = {}
+        self._tried: set[bytes] = set()
+
+    def result(self) -> Solution:
+        if self.best is None:
+            raise SolverError("No solution was found within the time limit.")
+        bound, proven = min(self.bound, self.best.objective), self.has(self.goal.accepted_gap)
+        return replace(self.best, bound=bound, proven=proven, duals=None, warnings=tuple(self.warnings))
+
+    def allowance(self, gap: float) -> float:
+        """A poor plan's penalties must not widen the allowed gap, so the relaxation caps the scale."""
+        return gap * min(self.goal.measure(each.x) for each in (self.best or self.root, self.last))
+
+    def has(self, gap: float) -> bool:
+        """The solvers' own tolerances leave about a millionth."""
+        best = self.best
+        return best is not None and best.objective - self.bound <= (gap + 1e-6) * self.goal.measure(best.x)
+
+    def wants(self, gap: float) -> bool:
+        return not self.has(gap) and self.seconds_left() > 0
+
+    def seconds_left(self) -> float:
+        goal = self.goal
+        return (goal.deadline if self.best else max(goal.deadline, goal.first_deadline)) - time.monotonic()
+
+    def off_curves(self, x: Floats) -> Flags:
+        """By step."""
+        return np.any([np.zeros(self.milp.steps, bool), *(off_curve(c, x) for c in self.milp.curves)], axis=0)
+
+    def branch(self, model: Arrays, limits: Limits, start: Floats | None = None) -> Solution:
+        """The solver's branch and bound, on the variables that are not fixed."""
+        free = model.lower < model.upper
+        small = model.columns(free, model.lower)
+        empty = (np.diff(small.matrix.indptr) == 0) & (small.row_lower <= 1e-6) & (small.row_upper >= -1e-6)
+        limits, start = replace(limits, strict=True), None if start is None else start[free]
+        found = solve(small.rows(~empty), self.solver, limits, start=start)
+        self.warnings |= dict.fromkeys(found.warnings)
+        if found.warnings:  # a solver that has failed is not asked again
+            self.solver = found.solver
+        x = model.lower.copy()
+        x[free] = found.x
+        return replace(found, x=x)
+
+    def try_integers(self, x: Floats) -> None:
+        """Settle on the integers of `x`, unless that was done before."""
+        if (key := x[self.model.integer].round().astype(np.int8).tobytes()) not in self._tried:
+            self._tried.add(key)
+            self.settle(replace(self.root, x=x))
+
+    def settle(self, found: Solution) -> float:
+        """Keep a solution's integers, and narrow each row that is off its curve until all are on.
+
+        Returns the objective that this reaches, which is infinite if there is none.
+        """
+        model, curves = self.model, self.milp.curves
+        lower = np.where(model.integer, found.x.round(), model.lower)
+        upper = np.where(model.integer, found.x.round(), model.upper)
+        # A binary that was a millionth, and is now 0, may have let a large unit make a little while off.
+        if not find_fault(model, found.x, 1e-9) and not self.off_curves(found.x).any():
+            self.offer(found)
+        needed = np.flatnonzero(found.x)
+        while True:
+            try:
+                linear = self.relaxation.solve(lower, upper, self.goal.gap / 1000, needed)
+            except SolverError:
+                return np.inf
+            needed = np.concatenate([needed[:0], *(_narrow(curve, linear.x, upper) for curve in curves)])
+            if not len(needed):
+                self.offer(replace(linear, solver=found.solver))
+                return linear.objective
+
+    def offer(self, found: Solution) -> None:
+        objective = self.model.objective(found.x)
+        if (self.best is None or objective < self.best.objective) and not find_fault(self.model, found.x):
+            x = found.x.clip(self.model.lower, self.model.upper)
+            self.best = replace(found, x=x, objective=objective)
+
+
+def _narrow(curve: Curve, x: Floats, upper: Floats) -> np.ndarray:
+    """Close some points of the rows that are off the curve. Returns the columns that now end their ranges.
+
+    The points above the row's piece go first: less output always leaves a solution, more may not.
+    """
+    open_, points = upper[curve.columns] > 0, np.arange(curve.columns.shape[1])
+    rows = np.flatnonzero(off_curve(curve, x) & (open_.sum(axis=1) > 2))
+    columns = curve.columns[rows]
+    low, high = open_[rows].argmax(axis=1), points[-1] - open_[rows, ::-1].argmax(axis=1)
+    piece = piece_at(curve.xs, curve.x.at(x)[:, None])[rows, 0].clip(low, high - 1)
+    low, high = np.where(piece + 1 < high, low, (low + high) // 2), piece + 1
+    upper[columns[(points < low[:, None]) | (points > high[:, None])]] = 0.0
+    return np.take_along_axis(columns, np.column_stack([low, high]), axis=1).ravel()
