@@ -34,11 +34,11 @@ class System:
     #: Only a plant that bids has one.
     position: Position | None = None
 
-    @property
+    @cached_property
     def steps(self) -> int:
         return len(self.index)
 
-    @property
+    @cached_property
     def hours(self) -> float:
         return self.step.total_seconds() / 3600
 

@@ -6,6 +6,8 @@ the time that starting a solver's would.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import accumulate, pairwise
 
 import highspy
 import numpy as np
@@ -18,7 +20,7 @@ _TINY = 1e-7
 _NODES, _MOST_NODES = 60, 5000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Choice:
     """Points whose weights add up to 1. `flows` is shaped (points, rows)."""
 
@@ -58,14 +60,14 @@ class Chooser:
         With `gap`, the cost is that close to the least. Without, a unit that is needed at all is switched on,
         and other mixes are tried only to avoid a penalty.
         """
-        edges = np.cumsum([0, *(len(choice.costs) for choice in choices)])
-        spans = [slice(first, end) for first, end in zip(edges[:-1], edges[1:], strict=True)]
+        sizes = [len(choice.costs) for choice in choices]
+        spans = [slice(*edges) for edges in pairwise(accumulate(sizes, initial=0))]
         penalties = np.concatenate([choice.penalties for choice in choices])
         self._load(
-            choices, edges, np.concatenate([choice.costs for choice in choices]) + penalties, lower, upper
+            choices, sizes, np.concatenate([choice.costs for choice in choices]) + penalties, lower, upper
         )
         best, least, unavoidable = None, np.inf, 0.0
-        stack = [(np.ones(edges[-1]), -np.inf)]
+        stack = [(np.ones(len(penalties)), -np.inf)]
         for node in range(_MOST_NODES):
             stack = [(allowed, bound) for allowed, bound in stack if bound < least - (gap or 0.0) - _TINY]
             if not stack or (best is not None and node >= _NODES):
@@ -87,20 +89,16 @@ class Chooser:
         return [best[span] for span in spans]
 
     def _load(
-        self, choices: Sequence[Choice], edges: np.ndarray, costs: Floats, lower: Floats, upper: Floats
+        self, choices: Sequence[Choice], sizes: list[int], costs: Floats, lower: Floats, upper: Floats
     ) -> None:
-        points, rows, ones = len(costs), len(lower), np.ones(len(choices))
-        values = np.column_stack([np.concatenate([choice.flows for choice in choices]), np.ones(points)])
-        index = np.empty(values.shape, dtype=np.int32)
-        index[:, :-1], index[:, -1] = (
-            np.arange(rows),
-            rows + np.repeat(np.arange(len(choices)), np.diff(edges)),
-        )
-        starts = np.arange(0, values.size + 1, rows + 1, dtype=np.int32)
+        points, rows = len(costs), len(lower)
+        starts, index, zeros, ones, continuous = _pattern(tuple(sizes), rows)
+        values, sums = np.ones((points, rows + 1)), ones[: len(sizes)]
+        np.concatenate([choice.flows for choice in choices], out=values[:, :rows])
         self.highs.passModel(
-            points, rows + len(choices), values.size, 1, 1, 0.0,  # column-wise, minimise
-            costs, np.zeros(points), np.ones(points), np.append(lower, ones), np.append(upper, ones),
-            starts, index.ravel(), values.ravel(), np.zeros(points, dtype=np.int32),
+            points, rows + len(sizes), values.size, 1, 1, 0.0,  # column-wise, minimise
+            costs, zeros, ones, np.concatenate([lower, sums]), np.concatenate([upper, sums]),
+            starts, index, values.ravel(), continuous,
         )  # fmt: skip
 
     def _solve(self, allowed: Floats | None) -> tuple[Floats, float] | None:
@@ -110,8 +108,18 @@ class Chooser:
         self.highs.run()
         if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
-        weights = np.array(self.highs.getSolution().col_value).clip(0)
+        weights = np.maximum(self.highs.getSolution().col_value, 0.0)
         return weights if allowed is None else weights * allowed, self.highs.getObjectiveValue()
+
+
+@lru_cache(maxsize=1024)
+def _pattern(sizes: tuple[int, ...], rows: int) -> tuple[np.ndarray, ...]:
+    """What problems of one shape share: where their entries are, and each point's bounds and kind."""
+    points = sum(sizes)
+    index = np.empty((points, rows + 1), dtype=np.int32)
+    index[:, :-1], index[:, -1] = np.arange(rows), rows + np.repeat(np.arange(len(sizes)), sizes)
+    starts = np.arange(0, index.size + 1, rows + 1, dtype=np.int32)
+    return starts, index.ravel(), np.zeros(points), np.ones(points), np.zeros(points, dtype=np.int32)
 
 
 def _without(allowed: Floats, span: slice, closed: np.ndarray) -> Floats:
@@ -143,9 +151,9 @@ def _branches(
     for choice, span in zip(choices, spans, strict=True):
         if (places := choice.places) is None:
             continue
-        used = places[(weights[span] > _TINY) & (places >= 0)]
-        if len(used) and used.max() - used.min() > 1:
-            piece = int(np.clip(_piece_of(choice, weights[span]), used.min(), used.max() - 1))
+        used = [place for place in places[weights[span] > _TINY].tolist() if place >= 0]
+        if used and max(used) - min(used) > 1:
+            piece = min(max(_piece_of(choice, weights[span]), min(used)), max(used) - 1)
             below, above = (places >= 0) & (places < piece), places > piece + 1
             return [(span, below | above), (span, places > piece), (span, (places >= 0) & (places <= piece))]
     return []

@@ -18,6 +18,7 @@ from hptwin.solver.choices import Choice, Chooser
 
 #: What gives way, in rising order: a store's floor, demand, and a unit's own run time.
 FLOOR, UNMET, TRIP = 1e4, 1e5, 1e6
+_FREE = np.zeros(2)
 #: By machine, trade, store or column of what is missed: its choice, and what each point of that stands for.
 Offers = dict[object, tuple[Choice, Floats]]
 
@@ -33,20 +34,27 @@ class Ladder:
         """The same, with more than `most` as a last resort."""
         return Ladder([*(min(amount, most) for amount in self.amounts), most], [*self.slopes, 3 * FLOOR])
 
-    def within(self, low: float, high: float) -> tuple[Floats, Floats, Floats]:
-        """The points from `low` to `high`, with their costs and penalties."""
+    def within(self, low: float, high: float, scale: float) -> tuple[Floats, Floats, Floats]:
+        """The points from `low` to `high`, with their costs and penalties over `scale`."""
         points, costs, penalties = [low], [0.0], [0.0]
         for amount, slope in zip((*self.amounts, high), self.slopes, strict=True):
             if (width := min(amount, high) - points[-1]) > 0:
+                cost, steep = slope * width, abs(slope) >= FLOOR
                 points.append(points[-1] + width)
-                costs.append(costs[-1] + slope * width * (abs(slope) < FLOOR))
-                penalties.append(penalties[-1] + slope * width * (abs(slope) >= FLOOR))
-        return np.array(points), np.array(costs), np.subtract(penalties, min(penalties))
+                costs.append(costs[-1] if steep else costs[-1] + cost)
+                penalties.append(penalties[-1] + cost if steep else penalties[-1])
+        least = min(penalties)
+        found = np.array(
+            [points, [each / scale for each in costs], [(each - least) / scale for each in penalties]]
+        )
+        return found[0], found[1], found[2]
 
 
 class Policy:
     #: See `Chooser.choose`.
     gap: float | None = None
+    #: Whether it has `revise`.
+    revises = False
 
     def __init__(self, system: System) -> None:
         self.system, self.controls = system, Controls(system)
@@ -70,7 +78,7 @@ class Policy:
 
     def revise(self, needed: Mapping[str, float], chosen: Mapping[str, float]) -> bool:
         """Whether to choose again, on seeing each machine's load without minimum loads and with them."""
-        return False
+        raise NotImplementedError
 
     def share(self, stores: list[Store], levels: Floats) -> Floats:
         """The levels of one bus's stores, with the same net charge in all."""
@@ -96,8 +104,41 @@ class Controls:
         self._rows = np.eye(len(self._buses) + len(self._shares)) / system.scale_kw
         self._row = dict(zip(self._buses, self._rows, strict=False))
         self._reach = {name: system.reach_kw(name) for name in self._buses}
-        self._owed = {name: system.owed_kw(name) for name in self._buses}
+        self._signs = {
+            name: np.array([port.sign * self._row[port.bus] for port in each.ports])
+            for name, each in system.converters.items()
+        }
+        self._stores = [stores for name in self._buses if (stores := system.stores_on(name))]
+        self._lower, self._upper = self._bounds()
+        self._missed = self._ways_to_miss()
         self._chooser = Chooser()
+
+    def _bounds(self) -> tuple[Floats, Floats]:
+        """Of the rows, in every step."""
+        system = self.system
+        demands = [system.buses[name].demand_kw for name in self._buses]
+        shares = [
+            np.where(port.share < 1, port.share * system.buses[port.bus].demand_kw, np.inf)
+            for port in self._shares
+            if port.share is not None
+        ]
+        lower = np.column_stack([*demands, *[np.full(system.steps, -np.inf)] * len(shares)])
+        return lower / system.scale_kw, np.column_stack([*demands, *shares]) / system.scale_kw
+
+    def _ways_to_miss(self) -> dict[str, tuple[Floats, Floats, Floats]]:
+        """By the column of what is missed: its two points in every step, their flows and their penalties."""
+        found = {}
+        for name in self._buses:
+            bus, (owed, forced) = self.system.buses[name], self.system.owed_kw(name)
+            for column, most, sign in ((bus.unmet_column, owed, 1), (bus.surplus_column, forced, -1)):
+                if column and most.any():
+                    kw = np.column_stack([np.zeros(len(most)), most])
+                    found[column] = (
+                        kw,
+                        sign * kw[..., None] * self._row[name],
+                        UNMET * kw / self.system.scale_kw,
+                    )
+        return found
 
     def charge_to(self, store: Store, level_kwh: float) -> float:
         """The net charge that comes nearest to a level in this step."""
@@ -134,15 +175,14 @@ class Controls:
             machine.enter(step)
         policy.enter()
         offers, weights = self._choose(policy)
-        needed, chosen = (
-            {
-                key.name: float(mix @ offers[key][1][:, 0])
-                for key, mix in zip(offers, each, strict=True)
-                if isinstance(key, Machine)
+
+        def loads_at(mixes: list[Floats]) -> dict[str, float]:
+            pairs = zip(offers, mixes, strict=True)
+            return {
+                key.name: float(mix @ offers[key][1][:, 0]) for key, mix in pairs if isinstance(key, Machine)
             }
-            for each in (self._chooser.relaxed, weights)
-        )
-        if policy.revise(needed, chosen):
+
+        if policy.revises and policy.revise(loads_at(self._chooser.relaxed), loads_at(weights)):
             offers, weights = self._choose(policy)
         return self._record(policy, offers, dict(zip(offers, weights, strict=True)))
 
@@ -152,19 +192,12 @@ class Controls:
         places = {key.name: place for place, key in enumerate(offers) if isinstance(key, Machine)}
         offers |= {trade: self._trade(trade, policy) for trade in system.trades if trade.bus in self._row}
         offers |= {store: self._store(store, policy) for store in system.stores.values()}
-        offers |= self._missed()
-        demands = [system.buses[name].demand_kw[step] for name in self._buses]
-        shares = [
-            (p.share[step], system.buses[p.bus].demand_kw[step]) for p in self._shares if p.share is not None
-        ]
-        lower = np.array([*demands, *[-np.inf] * len(shares)]) / system.scale_kw
-        upper = (
-            np.array([*demands, *(part * kw if part < 1 else np.inf for part, kw in shares)])
-            / system.scale_kw
-        )
+        for column, (kw, flows, penalties) in self._missed.items():
+            if kw[step, 1]:
+                offers[column] = Choice(flows[step], _FREE, penalties[step]), kw[step]
         rings = [[places[name] for name in ring] for ring in system.rings if set(ring) <= set(places)]
         return offers, self._chooser.choose(
-            [choice for choice, _ in offers.values()], lower, upper, rings, policy.gap
+            [choice for choice, _ in offers.values()], self._lower[step], self._upper[step], rings, policy.gap
         )
 
     def _record(self, policy: Policy, offers: Offers, weights: Mapping[object, Floats]) -> dict[str, float]:
@@ -182,7 +215,7 @@ class Controls:
                     self.left[quota.key] -= float(value) * system.hours
             elif isinstance(key, str):
                 row[key] = float(value) * (float(value) > 2e-7 * system.scale_kw)
-        for stores in filter(None, map(system.stores_on, self._buses)):
+        for stores in self._stores:
             for store, level in zip(
                 stores, policy.share(stores, np.array([found[each] for each in stores])), strict=True
             ):
@@ -191,35 +224,37 @@ class Controls:
         return row
 
     def _close(self, machine: Machine, values: Floats, off: float, row: dict[str, float]) -> None:
-        idle = values[0] <= 2e-7 * self.system.scale_kw
+        load, *flows = values.tolist()
+        idle = load <= 2e-7 * self.system.scale_kw
         # At no load a unit stays on only where that saves it a start, or keeps its run time.
-        held = machine.must_run or (machine.was_on and machine.rules.binds)
+        held = machine.must_run or (machine.was_on and machine.binds)
         on = (off < 0.5 and (held or not idle)) if machine.switched else not idle
         if not on and (machine.must_run or machine.rules.must_run[self.step] and machine.sizes[self.step]):
             self.broken[machine.name] = None
-        row.update(
-            zip([machine.converter.on_column or "", *machine.columns], [on, *values[1:] * on], strict=True)
-        )
-        machine.leave(on, float(values[0] * on))
+        row[machine.converter.on_column or ""] = on
+        row.update(zip(machine.columns, flows if on else [0.0] * len(flows), strict=True))
+        machine.leave(bool(on), load * bool(on))
 
     def _machine(self, machine: Machine, policy: Policy) -> tuple[Choice, Floats]:
-        (table, places), ports = (
-            machine.table(policy.loads.get(machine.name), policy.shifts),
-            machine.converter.ports,
-        )
+        table, places = machine.table(policy.loads.get(machine.name), policy.shifts)
+        ports, scale = machine.converter.ports, self.system.scale_kw
         costs, off = policy.running(machine, table)
         penalties = np.zeros(len(table) + machine.switched)
         if machine.switched:
-            table, costs = np.vstack([np.zeros(table.shape[1]), table]), np.append(off, costs)
-            places = None if places is None else np.append(-1, places)
-            penalties[0] = TRIP * machine.must_run * max(machine.low, 0.01 * machine.high)
-        rows = np.array([port.sign * self._row[port.bus] for port in ports])
+            table, costs = (
+                np.concatenate([np.zeros((1, table.shape[1])), table]),
+                np.concatenate([[off], costs]),
+            )
+            places = None if places is None else np.concatenate([[-1], places])
+            penalties[0] = TRIP * machine.must_run * max(machine.low, 0.01 * machine.high) / scale
+        rows = self._signs[machine.name].copy() if self._shares else self._signs[machine.name]
         for row, limit in enumerate(self._shares, len(self._buses)):
             for place, port in enumerate(ports):
                 if port.bus == limit.bus and port.share is not None and limit.share is not None:
                     rows[place] += self._rows[row] * (port.share[self.step] <= limit.share[self.step])
-        flows, scale = table[:, 1 : 1 + len(ports)] @ rows, self.system.scale_kw
-        return Choice(flows, costs / scale, penalties / scale, machine.switched, places), table
+        return Choice(
+            table[:, 1 : 1 + len(ports)] @ rows, costs / scale, penalties, machine.switched, places
+        ), table
 
     def _trade(self, trade: Trade, policy: Policy) -> tuple[Choice, Floats]:
         step, low, high = self.step, trade.low_kw[self.step], trade.high_kw[self.step]
@@ -235,27 +270,15 @@ class Controls:
         if trade.quotas:
             ladder = ladder.up_to(self.quota_left_kwh(trade) / hours)
             high = min(high, self.quota_left_kwh(trade, early=True) / hours)
-        points, costs, penalties = ladder.within(low, high)
-        scale = self.system.scale_kw
-        return Choice(points[:, None] * row, costs / scale, penalties / scale), points
+        points, costs, penalties = ladder.within(low, high, self.system.scale_kw)
+        return Choice(points[:, None] * row, costs, penalties), points
 
     def _store(self, store: Store, policy: Policy) -> tuple[Choice, Floats]:
         low, high = (self.level_at(store, self.charge_to(store, end)) for end in (0.0, store.capacity_kwh))
-        levels, costs, penalties = policy.storing(store).within(low, high)
-        hours, kwh = self.system.hours, self.system.scale_kw * self.system.hours
+        hours = self.system.hours
+        levels, costs, penalties = policy.storing(store).within(low, high, self.system.scale_kw * hours)
         flows = (self.level_at(store, 0.0) - levels)[:, None] / hours * self._row[store.bus]
-        return Choice(flows, costs / kwh, penalties / kwh), levels
-
-    def _missed(self) -> Offers:
-        found: Offers = {}
-        for name, (owed, forced) in self._owed.items():
-            bus = self.system.buses[name]
-            for column, most, sign in ((bus.unmet_column, owed, 1), (bus.surplus_column, forced, -1)):
-                if column and most[self.step]:
-                    kw = np.array([0.0, most[self.step]])
-                    penalties = UNMET * kw / self.system.scale_kw
-                    found[column] = Choice(sign * kw[:, None] * self._row[name], 0 * kw, penalties), kw
-        return found
+        return Choice(flows, costs, penalties), levels
 
 
 def operate(policy: Policy, steps: int | None = None) -> Plan:

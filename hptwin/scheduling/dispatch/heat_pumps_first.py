@@ -20,6 +20,8 @@ START_MARGIN = 1.2
 
 
 class HeatPumpsFirst(Intent):
+    revises = True
+
     def __init__(self, system: System, steps: int | None) -> None:
         super().__init__(system)
         self._whole = steps is None

@@ -38,7 +38,13 @@ class Machine:
         self.columns = [port.column for port in converter.ports]
         self.columns += [shift.column for shift in converter.shifts if shift.column not in shift.effects]
         self.name, self.rules, self.sizes = converter.name, converter.rules, converter.high
-        self.switched = self.rules.binds or bool(converter.low.any() or self.rules.ramp_kw_per_h)
+        self.binds = self.rules.binds
+        self.switched = self.binds or bool(converter.low.any() or self.rules.ramp_kw_per_h)
+        # Most steps are plain, and what they need is looked up as Python's own numbers, which are quicker.
+        self._ranges = np.column_stack([converter.low, self.sizes]).tolist()
+        self._rising = (np.diff(converter.loads) > 0).all(axis=1).tolist()
+        self._ever_due = bool(self.rules.must_run.any())
+        self._places = np.arange(converter.loads.shape[1]) if converter.is_curved else None
 
     @property
     def was_on(self) -> bool:
@@ -51,6 +57,8 @@ class Machine:
 
     @property
     def starts_left(self) -> float:
+        if not self.rules.starts:
+            return np.inf
         return min((self.left[day.key] for day in current(self.rules.starts, self.step)), default=np.inf)
 
     @property
@@ -61,9 +69,10 @@ class Machine:
 
     def enter(self, step: int) -> None:
         before, rules = self.before, self.rules
-        self.step, self.low, self.high = step, self._points[step, 0, 0], self.sizes[step]
-        resting = max(1, math.ceil(self.rest_h / self.hours - 1e-9) * self.was_on)
-        self.must_run = bool(rules.must_run[step : step + resting].any()) or self.owed_h > 1e-9
+        self.step, (self.low, self.high), self.must_run = step, self._ranges[step], self.owed_h > 1e-9
+        if self._ever_due:
+            resting = max(1, math.ceil(self.rest_h / self.hours - 1e-9) * self.was_on)
+            self.must_run |= bool(rules.must_run[step : step + resting].any())
         if not self.was_on and (self.starts_left < 1 or (before and before.hours < rules.min_down_h - 1e-9)):
             self.high = 0.0
         if before and before.output_kw is not None and rules.ramp_kw_per_h is not None:
@@ -81,10 +90,13 @@ class Machine:
         There is a point at the load `kink`. Each shift has one at each end, and one at its share of the load
         in `shifted`.
         """
-        points = self._points[self.step]
+        points, bent = self._points[self.step], kink is not None and self.low < kink < self.high
+        whole = [self.low, self.high] == self._ranges[self.step] and self._rising[self.step]
+        if whole and not (bent or self.converter.shifts):
+            return points, self._places
         known = points[:, 0]
         inner = known[(known > self.low) & (known < self.high)].tolist()
-        inner += [kink] if kink is not None and self.low < kink < self.high else []
+        inner += [kink] if bent else []
         loads = np.array(sorted({self.low, *inner, self.high}))
         if not np.array_equal(loads, known):
             upper = known.searchsorted(loads).clip(1, len(known) - 1)

@@ -61,6 +61,12 @@ class MeritOrder(Policy):
         costs = [np.abs(market.offer.per_mwh).max(axis=1) for market in steady.values()]
         self._dearest = np.max([np.ones(system.steps), *costs], axis=0)
         self._spare = {name: system.reach_kw(name)[1] - system.owed_kw(name)[0] for name in demands}
+        self._short_ahead = {
+            name: self._coming(1.0 * (kw < 0), LEAD_HOURS) > 1e-9 for name, kw in self._spare.items()
+        }
+        self._ramping = {
+            p.bus for each in system.converters.values() if each.rules.ramp_kw_per_h for p in each.ports
+        }
         self._level = {
             name: self._usual_kwh(store, steady[store.bus].demand_kw) for name, store in system.stores.items()
         }
@@ -80,8 +86,8 @@ class MeritOrder(Policy):
         }
         self._targets = {name: self._targets_of(store) for name, store in system.stores.items()}
 
-    def _usual(self, values: Floats) -> Floats:
-        return pd.Series(values).rolling(self._steps(MEMORY_HOURS), min_periods=1).mean().to_numpy()
+    def _usual(self, values: Floats, hours: float = MEMORY_HOURS) -> Floats:
+        return pd.Series(values).rolling(self._steps(hours), min_periods=1).mean().to_numpy()
 
     def _steps(self, hours: float) -> int:
         return math.ceil(hours / self.system.hours - 1e-9)
@@ -98,9 +104,9 @@ class MeritOrder(Policy):
         )
         return np.maximum(store.reserve_kwh, np.minimum(wanted, USUAL_LEVEL * store.capacity_kwh))
 
-    def _coming(self, kw: Floats) -> Floats:
+    def _coming(self, kw: Floats, hours: float = MEMORY_HOURS) -> Floats:
         """A supply's mean over the coming day, as an operator does look at the weather."""
-        return self._usual(kw[::-1])[::-1]
+        return self._usual(kw[::-1], hours)[::-1]
 
     def _spells_h(self, unit: Converter) -> Floats:
         """How long the unit has been among those that the usual demand needs, or not among them."""
@@ -192,10 +198,10 @@ class MeritOrder(Policy):
         bound = {m: m.rules.min_up_h if m is starting else m.owed_h for m in machines}
         excess = -self._ahead(self._markets[bus].demand_kw, max([self.system.hours, *bound.values()]))
         for machine, hours in bound.items():
-            if machine.converter.ports[0].sign > 0:
+            if (gives := machine.converter.ports[0].sign > 0) and hours:
                 least = self._ahead(machine.converter.low, hours)
                 excess[: len(least)] += least
-            elif not self.system.ends(machine.converter):
+            elif not gives and not self.system.ends(machine.converter):
                 excess -= machine.sizes[machine.step :][: len(excess)]
         return excess
 
@@ -241,30 +247,29 @@ class MeritOrder(Policy):
             max(max(price, least) / dearest + change, 1e-5)
             for price, change in ((giving, band), between, (taking, -band))
         ]
-        edges = [floor, *np.clip(sorted((aim, held)), floor, ceiling), ceiling]
+        edges = [floor, *(min(max(kwh, floor), ceiling) for kwh in sorted((aim, held))), ceiling]
         return Ladder(edges, [-FLOOR, *(-each for each in worths), FLOOR])
 
     def _room_kwh(self, store: Store) -> float:
         """What it must have room for, to take the free heat of the coming day."""
-        trades = [t for t in self.system.trades_on(store.bus) if t.sign > 0]
+        if not (trades := [t for t in self.system.trades_on(store.bus) if t.sign > 0]):
+            return 0.0
         free = sum(t.high_kw - t.low_kw for t in trades if t.buy[self.controls.step] <= 0)
-        surplus = (
-            self._ahead(free - self._markets[store.bus].demand_kw, LEAD_HOURS)[1:] if trades else np.zeros(0)
-        )
+        surplus = self._ahead(free - self._markets[store.bus].demand_kw, LEAD_HOURS)[1:]
         return float(np.max(surplus.cumsum(), initial=0.0)) * self.system.hours
 
     def _limits(self, store: Store, aim: float) -> tuple[float, float]:
         """The least and the most that the store should hold at the step's end."""
         system, step, level = self.system, self.controls.step, self.controls.levels[store.name]
         hours, floor, spare = system.hours, store.reserve_kwh[step], self._spare[store.bus]
-        if any(each.rules.ramp_kw_per_h for each, _ in system.ports_on(store.bus)):
+        if store.bus in self._ramping:
             floor += max(0.0, level - floor) * max(0.0, 1 - hours / HANDOVER_HOURS)
-        if self._ahead(spare, LEAD_HOURS).min() < 0:
+        if self._short_ahead[store.bus][step]:
             floor = max(floor, aim)
         later = self._excess_kw(store.bus)[1:].cumsum() * hours
-        ceiling = store.capacity_kwh - np.max(later, initial=0.0) / len(system.stores_on(store.bus))
+        ceiling = store.capacity_kwh - later.max(initial=0.0) / len(system.stores_on(store.bus))
         steps, low, high = self._targets[store.name]
-        if (due := steps >= step).any():
+        if len(steps) and (due := steps >= step).any():
             after_h = (steps[due] - step) * hours
             lead_h = np.maximum(LEAD_HOURS, 2 * low[due] / max(min(store.charge_kw[step], spare[step]), 1e-6))
             paced = level + (low[due] - level) * hours / (after_h + hours)
