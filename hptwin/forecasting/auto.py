@@ -111,8 +111,9 @@ def _whiten(values: Floats, usable: NDArray[np.bool_]) -> Floats:
     """Take most of the last hours' mean from each row, or slow drifts would pass for effects of weather."""
     whitened, kept = np.zeros(values.shape), values[usable]
     if len(kept):
-        before = np.concatenate([kept[:DAY_H].mean(axis=0, keepdims=True), kept[:-1]])
-        kept -= 0.75 * smoothed(before, 5)
+        lately = smoothed(np.concatenate([kept[:DAY_H].mean(axis=0, keepdims=True), kept[:-1]]), 5)
+        lately *= 0.75
+        kept -= lately
         whitened[usable] = kept
     return whitened
 

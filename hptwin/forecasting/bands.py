@@ -3,9 +3,9 @@
 from statistics import NormalDist
 
 import numpy as np
-import scipy
 
 from hptwin.forecasting.rolling import DAY_H, Rolled, decay, mean_known
+from hptwin.forecasting.series import faded_sums
 from hptwin.plant.curves import Floats
 
 LOW, HIGH = 0.1, 0.9
@@ -51,11 +51,8 @@ def _error_size(forecasts: Rolled, actual: Rolled) -> Rolled:
     level = mean_known(forecasts, 1)[:, None]
     size = 0.5 * forecasts + 0.5 * level + 0.1 * typical
     daily = mean_known(np.abs(actual - forecasts)[:, :DAY_H] / size[:, :DAY_H], 1)
-    before, fading = np.r_[np.nan, daily[:-1]], [1, -(0.5 ** (1 / 7))]
-    total, count = (
-        scipy.signal.lfilter([1], fading, np.nan_to_num(before)),
-        scipy.signal.lfilter([1], fading, np.isfinite(before)),
-    )
+    before = np.r_[np.nan, daily[:-1]]
+    total, count = faded_sums(np.column_stack([np.nan_to_num(before), np.isfinite(before)]), 0.5 ** (1 / 7)).T
     lately = (total + 3 * mean_known(daily, 0, _BLIND)) / (count + 3)
     return size * np.maximum(lately, 1e-6)[:, None]
 

@@ -79,8 +79,7 @@ def forecast_prices(
         local = grid.tz_convert(timezone)
         hourly, moves, ages = _hourly(prices, known, local, country, list(used.values()), bool(named))
         spot = np.where(missing, _on_steps(hourly, grid[0], index, published.loc[:last], timezone), spot)
-        skipped = max(0, int(grid.searchsorted(index[0])) - 1)
-        apart = [spread(move[skipped:], grid[skipped], index, smooth=False) for move in moves]
+        apart = [spread(move, grid[0], index, smooth=False) for move in moves]
         ripples = _ripples(published.loc[:last], index, ages)
         scenarios = spot + missing * (np.array(apart) + ripples) if len(ages) else spot[None]
         method = ", ".join(["daily and weekly shape", "recent level", *used]).replace("_", " ")

@@ -44,8 +44,9 @@ class Origins:
 
 def mean_known(values: Floats, axis: int, otherwise: float = np.nan, weights: Floats | float = 1.0) -> Floats:
     """The weighted mean of what is not NaN, or `otherwise` where nothing is."""
-    total = (np.isfinite(values) * weights).sum(axis)
-    return np.where(total > 0, np.nansum(values * weights, axis) / np.where(total > 0, total, 1), otherwise)
+    known = np.isfinite(values)
+    total, weighted = (known * weights).sum(axis), (np.where(known, values, 0.0) * weights).sum(axis)
+    return np.where(total > 0, weighted / np.where(total > 0, total, 1), otherwise)
 
 
 def decay(count: int, half_life: float) -> Floats:
@@ -62,22 +63,25 @@ def rolling_ridge(
     """
     age = np.concatenate([[0], np.cumsum(weight > 0)]) / (DAY_H * half_life_days)
     gram, moment, mass = np.zeros((x.shape[1],) * 2), np.zeros(x.shape[1]), np.zeros(2)
-    ridge, slopes, first = np.diag(penalty), [], 0
+    slopes, first, diagonal = [], 0, np.diag_indices(len(penalty))
     for start in origins.starts:
         fade = 0.5 ** (age[start] - age[first + 1 : start + 1]) * (weight[first:start] > 0)
         kept, weights = 0.5 ** (age[start] - age[first]), fade * weight[first:start]
-        rows = x[first:start] * np.sqrt(weights)[:, None]
-        gram = kept * gram + rows.T @ rows
-        moment = kept * moment + (y[first:start] * np.sqrt(weights)) @ rows
+        weighted = x[first:start].T * weights
+        gram *= kept
+        gram += weighted @ x[first:start]
+        moment = kept * moment + weighted @ y[first:start]
         mass = kept * mass + [weights.sum(), fade.sum()]
-        # The penalty counts in hours of mean weight.
-        slopes.append(_solve(gram + ridge * (mass[0] / mass[1] if mass[0] else 1.0), moment))
+        ridged = gram.copy()
+        ridged[diagonal] += penalty * (mass[0] / mass[1] if mass[0] else 1.0)  # in hours of mean weight
+        slopes.append(_solve(ridged, moment))
         first = start
     return np.array(slopes)
 
 
 def _solve(matrix: Floats, vector: Floats) -> Floats:
-    _, answer, failed = scipy.linalg.lapack.dposv(matrix, vector)
+    # The matrix is symmetric, and its transpose is in LAPACK's order.
+    _, answer, failed = scipy.linalg.lapack.dposv(matrix.T, vector, lower=True)
     return np.linalg.lstsq(matrix, vector)[0].astype(float) if failed else answer
 
 

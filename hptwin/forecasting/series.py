@@ -2,17 +2,17 @@
 
 import numpy as np
 import pandas as pd
-import scipy
 
 from hptwin.plant.curves import Floats
 from hptwin.plant.intervals import MICROSECOND, Intervals, mean_on, micros
 
 HOUR_S = 3600.0
 HOUR = pd.Timedelta(hours=1)
+_BLOCK = 16
 
 
 def seconds(index: pd.Index) -> Floats:
-    return pd.DatetimeIndex(index).to_numpy("M8[ms]").astype(np.int64) / 1000
+    return micros(index) // 1000 / 1000
 
 
 def instant(epoch_s: float) -> pd.Timestamp:
@@ -56,25 +56,45 @@ def hours_between(start: pd.Timestamp, end: pd.Timestamp) -> pd.DatetimeIndex:
 
 def spread(hourly: Floats, first: pd.Timestamp, index: pd.DatetimeIndex, smooth: bool) -> Floats:
     """Hourly values from `first` on, on the steps of `index`. A smooth curve keeps each hour's mean."""
+    width = max(1, round(step_of(index).total_seconds() / 60))
+    offsets = ((seconds(index) - first.timestamp()) // 60).astype(int)
+    # Only the hours from the one before the first step on are cut into minutes.
+    skipped = min(max(0, offsets[0] // 60 - 1), len(hourly) - 1)
+    hourly, offsets = hourly[skipped:], offsets - 60 * skipped
     minutes = np.repeat(hourly[:, None], 60, axis=1)
     if smooth:
         centres = (np.arange(minutes.size) + 0.5) / 60 - 0.5
         line = np.interp(centres, np.arange(len(hourly)), hourly).reshape(minutes.shape)
         minutes += line - line.mean(axis=1, keepdims=True)
-    width = max(1, round(step_of(index).total_seconds() / 60))
-    offsets = ((seconds(index) - first.timestamp()) // 60).astype(int)
     return minutes.ravel().take(offsets[:, None] + np.arange(width), mode="clip").mean(axis=1)
 
 
 def within_hours(series: pd.Series) -> pd.Series:
     """How far each value lies from its hour's mean."""
-    return series - series.groupby(pd.DatetimeIndex(series.index).floor("h")).transform("mean")
+    return series - series.groupby(seconds(series.index) // HOUR_S).transform("mean")
+
+
+def faded_sums(values: Floats, kept: float) -> Floats:
+    """Each row plus the share `kept` of the sum before it. All values must be finite.
+
+    It goes by blocks of rows, each one product of matrices. SciPy's filter takes several times as long, as
+    its sums stick at subnormal numbers in a column of zeros, and its import takes longer than a forecast.
+    """
+    count, lags = len(values), np.arange(_BLOCK)
+    blocks = np.zeros((-(-count // _BLOCK), _BLOCK, values[:1].size))
+    blocks.reshape(-1, blocks.shape[2])[:count] = values.reshape(count, -1)
+    fading = np.tril(kept ** np.abs(lags[:, None] - lags))
+    if len(blocks) > 1:
+        blocks[1:, 0] += kept * faded_sums(fading[-1] @ blocks[:-1], kept**_BLOCK)
+    return (fading @ blocks).reshape(-1, *values.shape[1:])[:count]
 
 
 def smoothed(values: Floats, hours: float) -> Floats:
     """A first-order lag along the first axis, such as a building's response to the air."""
     gain = 1 / (1 + hours)
-    return scipy.signal.lfilter([gain], [1, gain - 1], values, axis=0, zi=(1 - gain) * values[:1])[0]
+    steps = gain * values
+    steps[0] = values[0]
+    return faded_sums(steps, 1 - gain)
 
 
 def bridged(values: Floats) -> Floats:
