@@ -6,6 +6,7 @@ stalls the loading of NumPy and SciPy (numpy 24290) and the start of any child (
 
 import json
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -75,6 +76,23 @@ def end(process: "subprocess.Popen[Any]") -> None:
     process.wait()
 
 
+def ask(process: "subprocess.Popen[bytes]", request: Any) -> Any:
+    """Send a pickle to its stdin, and wait for one on its stdout. Raises `EOFError` if it has ended."""
+    assert process.stdin and process.stdout
+    try:
+        pickle.dump(request, process.stdin)
+        process.stdin.flush()
+        return pickle.load(process.stdout)
+    except (OSError, pickle.UnpicklingError):
+        raise EOFError from None
+
+
+def close_pipes(process: "subprocess.Popen[Any]") -> None:
+    for pipe in filter(None, (process.stdin, process.stdout)):
+        with suppress(OSError):
+            pipe.close()
+
+
 def after(seconds: float, action: Callable[[], object]) -> threading.Timer:
     """A timer that has started, and that keeps no process from ending."""
     timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), action)
@@ -133,7 +151,7 @@ def release(helper: Helper) -> None:
         helper.wait(GRACE_SECONDS + 5)
     end(helper)
     helper.stop_file.unlink(missing_ok=True)
-    helper.stdout.close()  # type: ignore[union-attr]
+    close_pipes(helper)
 
 
 def tell(**news: Any) -> None:

@@ -52,8 +52,11 @@ def application(wanted: str = "") -> typer.Typer:
     return app
 
 
-def _collect_seldom() -> None:
-    """Imports make many objects and no garbage. Searching them takes a fifth of a short command's time."""
+def _tune_process() -> None:
+    # The matrices are small. Threads only spin on them, on a core that a solver or a backfill could use.
+    if "OMP_NUM_THREADS" not in os.environ:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and no garbage. Searching them takes a fifth of a short command's time.
     gc.set_threshold(200_000, 5, 5)
     atexit.register(gc.freeze)
 
@@ -68,7 +71,7 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a plant's name may be beyond the console's code page
         sys.stdout.reconfigure(errors="backslashreplace")
     if arguments is None:  # the process is ours
-        _collect_seldom()
+        _tune_process()
     try:
         application(*(sys.argv[1:2] if arguments is None else arguments[:1]))(arguments, prog_name="hptwin")
     except HptwinError as error:

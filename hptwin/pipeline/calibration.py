@@ -125,8 +125,9 @@ def calibrate(
 ) -> Calibration:
     """A log that cannot be read costs this calibration and is a warning. With `strict`, bad input raises."""
     data = _with_air(read_unit(plant, name, at, at, archive, strict=strict), plant, at, archive)
-    found, hours = data.calibrate(at, previous, strict=strict), data.hours(at - DAY, at)
-    if score and len(hours) and found.cause != "fmu_failed" and (earlier := _yesterdays(data, at, previous)):
+    found = data.calibrate(at, previous, strict=strict)
+    score &= data.log is not None and found.cause != "fmu_failed"
+    if score and len(hours := data.hours(at - DAY, at)) and (earlier := _yesterdays(data, at, previous)):
         found = scored(found, data.unit, earlier, hours)
     return replace(found, warnings=tuple(dict.fromkeys([*data.warnings, *found.warnings])))
 

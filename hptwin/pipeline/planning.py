@@ -6,12 +6,13 @@ import pandas as pd
 
 from hptwin.markets.activation import audit_reserve
 from hptwin.pipeline.performance import with_power_check
-from hptwin.pipeline.preparation import Known, prepare_night
-from hptwin.pipeline.stages import Runner, directly
+from hptwin.pipeline.preparation import Known, Prepared, prepare_night
+from hptwin.pipeline.stages import Job, Runner, directly
 from hptwin.plant.plant import Plant
 from hptwin.results.night import Night, Review
 from hptwin.scheduling.decision import audited, compare
 from hptwin.scheduling.optimise import optimise
+from hptwin.scheduling.plan import Plan
 
 
 def plan_night(
@@ -25,11 +26,32 @@ def plan_night(
 ) -> Night:
     """Plan from what was known at `at`."""
     ready = prepare_night(plant, at, run, **known)
-    plant, inputs, system = ready.plant, ready.inputs, ready.system
-    solved = run("Solve the MILP", lambda: optimise(system), after=ready.jobs)
-    checked = run("Audit the plan", lambda: audited(system, solved.result()), after=[solved])
-    plan = checked.result()
-    compared = run("Compare with the baseline", lambda: compare(system, plan, split=split), after=[checked])
+    return conclude(
+        ready, at, solve_night(ready, run), run, review=review, split=split, bids=known.get("bids")
+    )
+
+
+def solve_night(ready: Prepared, run: Runner = directly) -> Job[Plan]:
+    solved = run("Solve the MILP", lambda: optimise(ready.system), after=ready.jobs)
+    return run("Audit the plan", lambda: audited(ready.system, solved.result()), after=[solved])
+
+
+def conclude(
+    ready: Prepared,
+    at: pd.Timestamp,
+    checked: Job[Plan],
+    run: Runner = directly,
+    *,
+    review: Review | None,
+    split: bool,
+    bids: pd.DataFrame | None,
+    rule: Plan | None = None,
+) -> Night:
+    """`rule` is the baseline, if that has been run already."""
+    plant, inputs, system, plan = ready.plant, ready.inputs, ready.system, checked.result()
+    compared = run(
+        "Compare with the baseline", lambda: compare(system, plan, split=split, rule=rule), after=[checked]
+    )
     units = run(
         "Check power against the twin",
         lambda: {
@@ -57,6 +79,6 @@ def plan_night(
         ready.origins,
         review,
         warnings=tuple(dict.fromkeys(warnings)),
-        bids=known.get("bids"),
+        bids=bids,
         price_bands=ready.conditions.prices.quantiles,
     )

@@ -25,9 +25,23 @@ from hptwin.plant.plant import Plant
 from hptwin.plant.system import System
 from hptwin.results.night import UnitResult
 from hptwin.sources.signals import Archive, Reading, read_signal
+from hptwin.twin.unit import Calibration
 
 #: A little over a year, so that a forecast has seen the season once.
 HISTORY = timedelta(days=400)
+#: The conditions, and each mapped unit's map.
+Foreseen = tuple[Conditions, dict[str, Job[UnitResult]]]
+
+
+@dataclass(frozen=True, eq=False)
+class Gathered:
+    """The stages that read: each signal, and each unit's calibration."""
+
+    #: With its booked cleanings as outages.
+    plant: Plant
+    index: pd.DatetimeIndex
+    readings: dict[str, Job[Reading]]
+    twins: dict[str, Job[Calibration]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,23 +79,21 @@ class Known(TypedDict, total=False):
     start: pd.Timestamp | None
 
 
-def prepare_night(plant: Plant, at: pd.Timestamp, run: Runner = directly, **known: Unpack[Known]) -> Prepared:
+def gather(plant: Plant, at: pd.Timestamp, run: Runner = directly, **known: Unpack[Known]) -> Gathered:
     if faults := missing_signals(plant):
         raise InputError("\n".join(faults))
-    plant, archive, calibrations = (
-        with_cleaning_outages(plant),
-        known.get("archive"),
+    plant, archive = with_cleaning_outages(plant), known.get("archive")
+    index = plan_grid(known.get("start") or at, plant.schedule.horizon, plant.schedule.step)
+    told, calibrations = (
+        plant.with_entries(bearing_on(known.get("entries", ()), index[0])),
         known.get("calibrations"),
     )
-    index = plan_grid(known.get("start") or at, plant.schedule.horizon, plant.schedule.step)
-    step, entries = pd.Timedelta(plant.schedule.step), bearing_on(known.get("entries", ()), index[0])
-    told = plant.with_entries(entries)
-    reading_jobs = {
+    readings = {
         name: run(f"Read {name}", partial(_read, plant, name, at, index, archive), reads=True)
         for name in plant.signals
         if name != "power_meter"
     }
-    twin_jobs = {
+    twins = {
         name: run(
             f"Calibrate {name}",
             partial(calibrate, told, name, at, (calibrations or {}).get(name), archive),
@@ -90,15 +102,41 @@ def prepare_night(plant: Plant, at: pd.Timestamp, run: Runner = directly, **know
         for name, unit in plant.mapped.items()
         if not unit.is_given
     }
-    readings = {name: job.result() for name, job in reading_jobs.items()}
+    return Gathered(plant, index, readings, twins)
+
+
+def foresee(gathered: Gathered, run: Runner = directly) -> Foreseen:
+    """The forecasts and the COP maps. It reads no source and no store, so another process can do it."""
+    plant, index = gathered.plant, gathered.index
+    readings = {name: job.result() for name, job in gathered.readings.items()}
     conditions = forecast_conditions(
-        plant, known_frame(readings, index), index, run, [*reading_jobs.values()]
+        plant, known_frame(readings, index), index, run, [*gathered.readings.values()]
     )
-    map_jobs = {}
+    maps = {}
     for name in plant.mapped:
-        twin = twin_jobs.get(name)
+        twin = gathered.twins.get(name)
         work = partial(map_unit, plant, name, twin.result() if twin else None, conditions.frame)
-        map_jobs[name] = run(f"COP map {name}", work, after=[twin] if twin else [])
+        maps[name] = run(f"COP map {name}", work, after=[twin] if twin else [])
+    return conditions, maps
+
+
+def prepare_night(plant: Plant, at: pd.Timestamp, run: Runner = directly, **known: Unpack[Known]) -> Prepared:
+    gathered = gather(plant, at, run, **known)
+    return prepare_from(gathered, foresee(gathered, run), at, **known)
+
+
+def prepare_from(
+    gathered: Gathered, foreseen: Foreseen, at: pd.Timestamp, **known: Unpack[Known]
+) -> Prepared:
+    """The first stage that depends on where the last plan left the plant."""
+    plant, index, archive, (conditions, map_jobs) = (
+        gathered.plant,
+        gathered.index,
+        known.get("archive"),
+        foreseen,
+    )
+    step, entries = pd.Timedelta(plant.schedule.step), bearing_on(known.get("entries", ()), index[0])
+    readings = {name: job.result() for name, job in gathered.readings.items()}
     units = {name: job.result() for name, job in map_jobs.items()}
     curves = {name: unit.curves for name, unit in units.items()}
     inputs = Inputs(with_told_demand(conditions.frame, step, entries), step, curves, entries=entries)

@@ -16,11 +16,15 @@ from hptwin.plant.entries import Entry
 from hptwin.plant.inputs import Inputs, State
 from hptwin.plant.plant import Plant
 from hptwin.plant.tomlfile import validate
-from hptwin.results.night import Night
+from hptwin.results.night import Night, UnitResult
 from hptwin.scheduling.settlement import FIRST_RULE, Settlement
 from hptwin.store.runs import Record, Store
 
 FORMAT = 3
+
+
+def calibrations_of(units: Mapping[str, UnitResult]) -> dict[str, Any]:
+    return {name: unit.calibration.to_dict() for name, unit in units.items() if unit.calibration}
 
 
 def to_record(
@@ -32,9 +36,7 @@ def to_record(
     documents: dict[str, Any] = {
         "run": run | {"store_values": dict(decision.plan.store_values)},
         "entries": [entry.to_dict() for entry in inputs.entries],
-        "calibrations": {
-            name: unit.calibration.to_dict() for name, unit in night.units.items() if unit.calibration
-        },
+        "calibrations": calibrations_of(night.units),
     }
     frames = {
         "inputs": inputs.frame,

@@ -5,7 +5,6 @@ import json
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -16,29 +15,22 @@ import pandas as pd
 from hptwin import __version__
 from hptwin.errors import HptwinError, InputError, StoreError
 from hptwin.home import write_files
-from hptwin.markets.orders import table
-from hptwin.pipeline.bidding import Past, make_bids, rules_of
-from hptwin.pipeline.book import joined
+from hptwin.pipeline.beside import Beside
 from hptwin.pipeline.conditions import missing_signals
-from hptwin.pipeline.fallback import fallback_bids
-from hptwin.pipeline.planning import plan_night
-from hptwin.pipeline.records import StoredNight, to_record
-from hptwin.pipeline.review import review_plan
+from hptwin.pipeline.replay_night import Replayer, due
 from hptwin.pipeline.stages import Runner, directly
-from hptwin.plant.grid import DAY, local_instant
+from hptwin.plant.grid import DAY
 from hptwin.plant.plant import Plant
 from hptwin.progress import counting
-from hptwin.reports.backfill.files import backfill_files, backfill_summary, night_row
-from hptwin.reports.night.summary import summarise
+from hptwin.reports.backfill.files import backfill_files, backfill_summary
 from hptwin.results.replay import Replay
-from hptwin.scheduling.settlement import Settlement
-from hptwin.sources.archive import Archive, ReplayArchive
+from hptwin.sources.archive import ReplayArchive
 from hptwin.sources.files import files_at
 from hptwin.sources.secrets import redact
 from hptwin.store.runs import BACKFILLS, Record, RunInfo, Store, open_store
 
-#: A night with less of its demand measured than this is not settled at all.
-LEAST_MEASURED = 0.5
+#: With fewer nights, a second process does not earn back the time that it takes to start.
+NIGHTS_FOR_TWO_CORES = 8
 Progress = Callable[[date, str | None], None]
 
 
@@ -76,23 +68,22 @@ def publish_backfill(
     line = _line(plant, start, store)
     last: RunInfo | None = None
     # A night is settled a day after its plan's end, when up to two more days of prices are published.
-    reach = min(_due(plant, end) + plant.schedule.horizon + DAY, pd.Timestamp.now("UTC")) + 2 * DAY
+    reach = min(due(plant, end) + plant.schedule.horizon + DAY, pd.Timestamp.now("UTC")) + 2 * DAY
     archive = ReplayArchive(store.archive, reach)
-    with store.lock(plant.name, line):
+    with store.lock(plant.name, line), Beside((end - start).days + 1 >= NIGHTS_FOR_TWO_CORES) as beside:
+        replayer = Replayer(plant, line, end, store, archive, beside)
         stored = {} if fresh else {info.at: info for info in store.runs(plant.name, line)}
         for day in pd.date_range(start, end).date:
-            info, failure = stored.get(_due(plant, day)), None
+            info, failure = stored.get(due(plant, day)), None
             # A stored night counts only if it went on from the very run that now comes before it.
             if info is None or info.summary["follows"] != (last.id if last else None):
                 try:
-                    info = run(
-                        f"Night {day}", partial(_night, plant, day, line, last, store, archive), reads=True
-                    ).result()
+                    info = run(f"Night {day}", partial(replayer.night, day, last), reads=True).result()
                 except (StoreError, OSError):
                     raise  # no later night could be kept either
                 except Exception as error:
                     failure = redact(str(error) if isinstance(error, HptwinError) else repr(error))
-                    store.record_failure(plant.name, line, _due(plant, day), failure)
+                    store.record_failure(plant.name, line, due(plant, day), failure)
                     replay.failures[day] = failure
             if info and not failure:
                 last = info
@@ -104,7 +95,7 @@ def publish_backfill(
         )
     summary = backfill_summary(replay)
     files, settings = backfill_files(replay, summary), plant.model_dump(mode="json")
-    store.publish(Record(plant.name, BACKFILLS, _due(plant, start), settings, summary, files=files))
+    store.publish(Record(plant.name, BACKFILLS, due(plant, start), settings, summary, files=files))
     if out is not None:
         write_files(out, files)
     return replay, summary
@@ -131,82 +122,10 @@ def check_backfill(plant: Plant, start: date, end: date) -> None:
         raise InputError(
             'schedule.horizon: a backfill follows each plan until the next night. Set it to "25h" or more.'
         )
-    if _due(plant, end + DAY) > pd.Timestamp.now("UTC"):
+    if due(plant, end + DAY) > pd.Timestamp.now("UTC"):
         raise InputError(
             f"The day after the night of {end} is not over, so it cannot be settled. Give an earlier --to."
         )
-
-
-def _due(plant: Plant, day: date) -> pd.Timestamp:
-    return local_instant(day, plant.schedule.run_at, plant.timezone)
-
-
-def _night(
-    plant: Plant, day: date, line: str, last: RunInfo | None, store: Store, archive: Archive
-) -> RunInfo:
-    documents = store.load(last.id, files=False, frames=False).documents if last else {}
-    previous = Settlement.from_dict(documents["settlement"]) if last else None
-    bids, told = _bid(plant, day, last, previous, store, archive) if plant.bidding else (None, [])
-    night = plan_night(
-        plant,
-        _due(plant, day),
-        settled=previous.plan.end if previous else None,
-        calibrations=documents.get("calibrations"),
-        sensors=last is None,
-        split=False,
-        entries=store.logbook.known(plant.name, _due(plant, day)),
-        bids=bids,
-        archive=archive,
-    )
-    inputs, plan = night.inputs, night.decision.plan
-    known_at = min(inputs.index[-1] + inputs.step + DAY, pd.Timestamp.now("UTC"))
-    review = review_plan(
-        night.plant,
-        inputs,
-        plan.schedule,
-        plan.store_values,
-        until=_due(plant, day + DAY).ceil(inputs.step),
-        known_at=known_at,
-        entries=store.logbook.known(plant.name, known_at, inputs.index[0]),
-        previous=previous,
-        bids=bids,
-        archive=archive,
-    )
-    if review.measured_share < LEAST_MEASURED:
-        raise InputError(
-            f"Only {review.measured_share:.0%} of the following day was measured, too little to settle on."
-        )
-    night = replace(night, review=review, warnings=(*night.warnings, *told, *review.warnings))
-    follows = last.id if last else None
-    summary = summarise(night) | {"follows": follows, "night": night_row(night)}
-    return store.publish(to_record(night, line, summary, {}, follows))
-
-
-def _bid(
-    plant: Plant, day: date, last: RunInfo | None, previous: Settlement | None, store: Store, archive: Archive
-) -> tuple[pd.DataFrame, list[str]]:
-    """The bids that stand on the night of `day`, after each of its gates in turn, and their warnings."""
-    rules, due, warnings = rules_of(plant), _due(plant, day), list[str]()
-    past, delivery = Past(table([])), rules.day_of(due) + DAY
-    if last and previous:
-        night = StoredNight.load(store, last.id)
-        kept = night if "schedule" in night.record.frames else None  # unless it is pruned
-        past = Past(night.bids, kept, previous.plan.end, night.record.documents["calibrations"])
-    for gate in rules.gates:
-        at = rules.closes(gate, delivery) - rules.margin
-        past = replace(past, entries=store.logbook.known(plant.name, at))
-        try:
-            bids = make_bids(plant, at, past, sensors=last is None, archive=archive).bids
-        except (StoreError, OSError):
-            raise
-        except HptwinError as error:
-            if (found := fallback_bids(plant, gate, delivery, at, past)) is None:
-                raise
-            bids = found[0]
-            warnings.append(f"A gate had fallback bids, as its run failed: {redact(str(error))}")
-        warnings += bids.warnings
-        past = replace(past, bids=joined([past.bids, bids.table], at - DAY))
-    return joined([past.bids], due - DAY / 24), warnings
 
 
 def _line(plant: Plant, start: date, store: Store) -> str:

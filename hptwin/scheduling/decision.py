@@ -74,10 +74,13 @@ def like_for_like(system: System, prices: Prices, plan: Plan, other: Plan) -> fl
     return other.cost + ours - theirs
 
 
-def compare(system: System, plan: Plan, *, split: bool = True, say: Progress = quiet) -> Decision:
+def compare(
+    system: System, plan: Plan, *, split: bool = True, say: Progress = quiet, rule: Plan | None = None
+) -> Decision:
+    """`rule` is the baseline, if that has been run already."""
     say("Running the baseline")
     free = replace(system, position=None)  # the baseline does not bid
-    rule, prices = baseline(free), prices_of(system)
+    rule, prices = rule or baseline(free), prices_of(system)
     cost, unlike = like_for_like(system, prices, plan, rule), list(_unlike(system, plan, rule))
     cost = plan.cost if abs(cost - plan.cost) < 1e-6 else cost  # rounding is no saving, and no loss
     warnings = [*_shortfall(system, plan), *plan.warnings, *unlike, *_low_stores(system, plan)]

@@ -174,11 +174,11 @@ class Steps:
 
 
 def with_temperatures(
-    found: Calibration, unit: Modelled, recent: pd.DataFrame, previous: Calibration | None
+    found: Calibration, unit: Modelled, recent: pd.DataFrame | None, previous: Calibration | None
 ) -> Calibration:
     """With the conditions and habits of the `recent` spells, or failing those of the last run."""
     usual = found.conditions or Conditions.rated(unit)
-    if conditions := conditions_of(recent, unit, usual):
+    if recent is not None and (conditions := conditions_of(recent, unit, usual)):
         return replace(found, conditions=conditions, habits=habits_of(recent, unit))
     if unit.log and previous and previous.conditions and previous.kind != "constant":
         return replace(found, conditions=previous.conditions, habits=previous.habits)

@@ -188,7 +188,7 @@ def calibrate_unit(
         found = fit_datasheet(found, unit, table)
     known = History(unit, pd.DataFrame(index=pd.DatetimeIndex([], tz="UTC")) if log is None else log, at)
     history = known if unit.log or log is not None else None
-    found = with_temperatures(found, unit, known.recent_spells, earlier)
+    found = with_temperatures(found, unit, history.recent_spells if history else None, earlier)
     usable = True
     if history and not (unit.fmu or unit.datasheet):
         found, usable = _checked_refrigerant(found, history, acceptance, earlier)

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from hptwin.errors import InputError
-from hptwin.pipeline import replay
+from hptwin.pipeline import replay, replay_night
 from hptwin.pipeline.replay import run_backfill
 from hptwin.plant.plant import load_plant
 from hptwin.store.runs import open_store
@@ -39,16 +39,30 @@ def test_changed_data_is_replayed_anew(tmp_path):
     assert run_backfill(load_plant(write_town(tmp_path, data=dearer)), FIRST, FIRST)["cost"] > before["cost"]
 
 
+@pytest.mark.slow
+def test_two_cores_give_the_very_same_nights(shared, tmp_path, monkeypatch):
+    # Each night's calibration goes on from the last, and the maps need the FMU in the other process too.
+    plant, days = load_plant(shared / "cases" / "copenhagen"), (date(2022, 8, 10), date(2022, 8, 11))
+    alone = run_backfill(plant, *days, tmp_path / "alone")
+    monkeypatch.setattr(replay, "NIGHTS_FOR_TWO_CORES", 2)
+    monkeypatch.setattr("hptwin.children.cores", lambda: 2)
+    for elsewhere in ("hptwin.pipeline.preparation.map_unit", "hptwin.scheduling.decision.baseline"):
+        monkeypatch.setattr(elsewhere, None)  # this process would now fail at them
+    assert run_backfill(plant, *days, tmp_path / "two", fresh=True) == alone
+    assert (tmp_path / "two" / "nights.csv").read_text() == (tmp_path / "alone" / "nights.csv").read_text()
+
+
 def test_a_failed_night_is_named_and_tried_again_next_time(tmp_path, monkeypatch):
-    plant, plan_night = load_plant(write_town(tmp_path)), replay.plan_night
+    plant, gather = load_plant(write_town(tmp_path)), replay_night.gather
 
     def fails_once(plant, at, **rest):
         if at.day == 11:
             raise InputError("the historian is empty")
-        return plan_night(plant, at, **rest)
+        return gather(plant, at, **rest)
 
     with monkeypatch.context() as patch:
-        patch.setattr(replay, "plan_night", fails_once)
+        patch.setattr(replay_night, "gather", fails_once)
+        patch.setattr(replay, "NIGHTS_FOR_TWO_CORES", 2)  # so it fails ahead of its turn too
         summary = run_backfill(plant, FIRST, date(2026, 2, 12))
     assert summary["failed_nights"] == ["2026-02-11"] and "the historian is empty" in summary["warnings"][0]
     assert summary["months"]["2026-02"]["nights"] == 2

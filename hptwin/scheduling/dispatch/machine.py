@@ -42,7 +42,7 @@ class Machine:
         self.switched = self.binds or bool(converter.low.any() or self.rules.ramp_kw_per_h)
         # Most steps are plain, and what they need is looked up as Python's own numbers, which are quicker.
         self._ranges = np.column_stack([converter.low, self.sizes]).tolist()
-        self._rising = (np.diff(converter.loads) > 0).all(axis=1).tolist()
+        self._rising = (np.diff(converter.loads).min(axis=1) > 0).tolist()
         self._ever_due = bool(self.rules.must_run.any())
         self._places = np.arange(converter.loads.shape[1]) if converter.is_curved else None
 

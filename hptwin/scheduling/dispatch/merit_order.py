@@ -62,7 +62,7 @@ class MeritOrder(Policy):
         self._dearest = np.max([np.ones(system.steps), *costs], axis=0)
         self._spare = {name: system.reach_kw(name)[1] - system.owed_kw(name)[0] for name in demands}
         self._short_ahead = {
-            name: self._coming(1.0 * (kw < 0), LEAD_HOURS) > 1e-9 for name, kw in self._spare.items()
+            name: self._coming((kw < 0).astype(float), LEAD_HOURS) > 1e-9 for name, kw in self._spare.items()
         }
         self._ramping = {
             p.bus for each in system.converters.values() if each.rules.ramp_kw_per_h for p in each.ports

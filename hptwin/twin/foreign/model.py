@@ -1,11 +1,10 @@
 """A user's FMU as a model. It runs in a child process, so a crash or a hang costs only that process."""
 
-import pickle
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
@@ -47,12 +46,9 @@ class _Child:
         return f' (it last printed "{lines[-1].strip()[:200]}")' if lines else ""
 
     def ask(self, *request: Any) -> Any:
-        assert self.process.stdin and self.process.stdout
         try:
-            pickle.dump(request, self.process.stdin)
-            self.process.stdin.flush()
-            return pickle.load(self.process.stdout)
-        except (OSError, EOFError, pickle.UnpicklingError):
+            return children.ask(self.process, request)
+        except EOFError:
             code = self.process.wait()
         if self.late:
             raise SimulationError(
@@ -63,9 +59,7 @@ class _Child:
     def close(self) -> None:
         self.timer.cancel()
         children.end(self.process)
-        for pipe in (self.process.stdin, self.process.stdout):
-            with suppress(OSError):
-                pipe.close()  # type: ignore[union-attr]
+        children.close_pipes(self.process)
 
 
 @dataclass(frozen=True)
