@@ -1,18 +1,22 @@
-"""Who may use the web servers, and what their pages may load."""
+"""Which hosts may use the web servers, and what their pages may load."""
 
-import base64
-import hmac
 import ipaddress
 from urllib.parse import urlsplit
 
-from starlette.datastructures import Headers
-from starlette.responses import PlainTextResponse, Response
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 #: A browser that obeys these sends nothing to any other host.
 _INLINE = "'unsafe-inline' 'unsafe-eval' data: blob:"
 PREFECT_POLICY = f"default-src 'self' {_INLINE}; frame-ancestors 'self'"
 REPORTS_POLICY = f"default-src {_INLINE}; form-action 'none'"
+#: Plotly styles its elements inline. No script but the console's own files runs.
+CONSOLE_POLICY = (
+    "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
+    "form-action 'self'; frame-ancestors 'none'; base-uri 'none'"
+)
+LOCAL_ONLY = "Without HPTWIN_PASSWORD, this server answers only to localhost."
 
 
 def is_loopback(host: str | None) -> bool:
@@ -23,40 +27,28 @@ def is_loopback(host: str | None) -> bool:
 
 
 class Guard:
-    """`login` is "user:password". With `local_only`, other sites cannot use the server through a browser."""
+    """With `local_only`, other sites cannot use the server through a browser. A page's own policy stands."""
 
-    def __init__(self, app: ASGIApp, policy: str, *, local_only: bool, login: str | None = None) -> None:
-        self.app, self.local_only, self.login = app, local_only, login
-        self.headers = [
-            (b"content-security-policy", policy.encode()),
-            (b"x-content-type-options", b"nosniff"),
-        ]
+    def __init__(self, app: ASGIApp, policy: str, *, local_only: bool) -> None:
+        self.app, self.policy, self.local_only = app, policy, local_only
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                message["headers"] = [*message.get("headers", ()), *self.headers]
+                headers = MutableHeaders(scope=message)
+                headers.setdefault("content-security-policy", self.policy)
+                headers["x-content-type-options"] = "nosniff"
             await send(message)
 
-        refusal = None if scope["type"] == "lifespan" else self._refusal(Headers(scope=scope))
-        if refusal and scope["type"] == "websocket":
+        if scope["type"] == "lifespan" or not self.local_only or is_local(Headers(scope=scope)):
+            await self.app(scope, receive, with_headers)
+        elif scope["type"] == "websocket":
             await send({"type": "websocket.close"})
         else:
-            await (refusal or self.app)(scope, receive, with_headers)
-
-    def _refusal(self, headers: Headers) -> Response | None:
-        if self.local_only and not _is_local(headers):
-            return PlainTextResponse("Without HPTWIN_PASSWORD, this server answers only to localhost.", 403)
-        if self.login:
-            scheme, _, given = headers.get("authorization", "").partition(" ")
-            right = hmac.compare_digest(given.encode(), base64.b64encode(self.login.encode()))
-            if scheme.lower() != "basic" or not right:
-                challenge = {"WWW-Authenticate": 'Basic realm="hptwin"'}
-                return PlainTextResponse("Give the user name and password.", 401, challenge)
-        return None
+            await PlainTextResponse(LOCAL_ONLY, 403)(scope, receive, with_headers)
 
 
-def _is_local(headers: Headers) -> bool:
+def is_local(headers: Headers) -> bool:
     """Whether a request names this machine, and comes from a program or from the server's own pages."""
     host, origin = headers.get("host", ""), headers.get("origin")
     try:

@@ -1,12 +1,9 @@
-"""Run Prefect's server, a runner for the schedules and the reports site, and stop them together."""
+"""Run Prefect's server, a runner for the schedules and the console, and stop them together."""
 
-import errno
 import os
 import re
 import signal
-import socket
 import subprocess
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -14,13 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
-import uvicorn
 from filelock import FileLock, Timeout
-from starlette.types import ASGIApp
 
 from hptwin import children
 from hptwin.console.guard import is_loopback
-from hptwin.console.site import reports_app
+from hptwin.console.server import Console, Settings, console, listen, url_of, watching
 from hptwin.errors import HptwinError, InputError
 from hptwin.flows import runtime
 from hptwin.pipeline.catch_up import nights
@@ -38,20 +33,14 @@ Helpers = dict[str, subprocess.Popen[str]]
 class Service:
     plants: dict[Path, Plant]
     studies: list[Path]
-    host: str
-    #: None serves the reports alone.
+    console: Settings
+    #: None serves the console alone.
     prefect_port: int | None
-    reports_port: int
     jobs: int
-
-    def url(self, port: int | None) -> str:
-        """As a client on this machine writes it."""
-        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
-        return f"http://{f'[{host}]' if ':' in host else host}:{port}"
 
 
 def login_for(host: str) -> str | None:
-    """The "user:password" of Prefect and the reports alike. Only loopback may go without one."""
+    """The "user:password" of Prefect and the console alike."""
     password = os.environ.get("HPTWIN_PASSWORD")
     if password and not _STRONG.fullmatch(password):
         raise InputError("HPTWIN_PASSWORD must have at least 8 characters, all of them ASCII.")
@@ -61,39 +50,48 @@ def login_for(host: str) -> str | None:
             f"--host {host} is open to other machines, so the password in PREFECT_SERVER_API_AUTH_STRING "
             "must have at least 8 characters, all of them ASCII. Change it, or set HPTWIN_PASSWORD."
         )
-    if not login and not is_loopback(host):
-        raise InputError(
-            f"--host {host} is open to other machines, and whoever reaches Prefect can run code on this one. "
-            "Set HPTWIN_PASSWORD, or leave --host out."
-        )
     return login or None
 
 
-def serve(service: Service, say: Callable[[str], None]) -> None:
+def serve(
+    service: Service,
+    say: Callable[[str], None],
+    ready: Callable[[str], object] = lambda url: None,
+    meanwhile: Callable[[], None] = lambda: None,
+) -> None:
     """Returns after Ctrl-C or SIGTERM. If a part dies, the rest is stopped and an error raised."""
-    login = login_for(service.host)
+    login = login_for(service.console.host)
     with suppress(KeyboardInterrupt), _signals() as hold_signals, ExitStack() as parts:
         try:
-            listener = parts.enter_context(_listen(service.host, service.reports_port, "--reports-port"))
-            app = reports_app(open_store(), service.plants.values(), service.prefect_port, login)
+            site = parts.enter_context(
+                console(service.console, open_store(), service.plants, login, service.prefect_port)
+            )
             helpers = _start_prefect(service, login, parts, say) if service.prefect_port else {}
-            site = parts.enter_context(_site(app, listener))
-            _announce(service, login)
-            while site.is_alive() and all(helper.poll() is None for helper in helpers.values()):
+            parts.enter_context(watching(site.room))
+            _announce(service, site, login)
+            ready(site.url)
+            while site.thread.is_alive() and all(helper.poll() is None for helper in helpers.values()):
                 time.sleep(0.5)
+                meanwhile()
             dead = next(
-                (name for name, helper in helpers.items() if helper.poll() is not None), "The reports site"
+                (name for name, helper in helpers.items() if helper.poll() is not None), "The console"
             )
             raise HptwinError(f"{dead} has stopped, so the rest was stopped too. Start the service again.")
         finally:
             hold_signals()
 
 
+def _prefect_host(service: Service, login: str | None) -> str:
+    """Whoever reaches Prefect can run code on this machine, so without its password it stays on loopback."""
+    host = service.console.host
+    return host if login or is_loopback(host) else "127.0.0.1"
+
+
 def _start_prefect(
     service: Service, login: str | None, parts: ExitStack, say: Callable[[str], None]
 ) -> Helpers:
-    port = int(service.prefect_port or 0)
-    _listen(service.host, port, "--port").close()
+    host, port = _prefect_host(service, login), int(service.prefect_port or 0)
+    listen(host, port, "--port").close()
     runtime.configure()
     folder = runtime.server_folder()
     try:
@@ -106,11 +104,12 @@ def _start_prefect(
     # The UI is copied before it is served, and Prefect's own folder may be read-only.
     settings = {"PREFECT_SERVER_UI_API_URL": "/api", "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(folder / "ui")}
     settings |= {"PREFECT_SERVER_API_AUTH_STRING": login} if login else {}
-    server = runtime.OwnServer(service.host, port, settings, temporary=False)
+    server = runtime.OwnServer(host, port, settings, temporary=False)
     parts.callback(server.stop)
     server.wait()
-    environment = os.environ | runtime.client_settings(f"{service.url(port)}/api", login)
-    environment |= {"PREFECT_HOME": str(folder), "PREFECT_UI_URL": service.url(port)}
+    # The console reads Secret blocks from this server too.
+    os.environ.update(runtime.client_settings(f"{url_of(host, port)}/api", login))
+    environment = os.environ | {"PREFECT_HOME": str(folder), "PREFECT_UI_URL": url_of(host, port)}
     arguments = map(str, [service.jobs, *service.plants, "--control", *service.studies])
     runner = children.spawn("hptwin.flows.runner", *arguments, environment=environment)
     parts.callback(children.release, runner)
@@ -119,48 +118,24 @@ def _start_prefect(
     return {f"Prefect's server, whose log is {server.log},": server.process, "The scheduler": runner}
 
 
-def _announce(service: Service, login: str | None) -> None:
+def _announce(service: Service, site: Console, login: str | None) -> None:
     now, lines = pd.Timestamp.now("UTC"), []
     for plant in service.plants.values() if service.prefect_port else ():
         due = nights(plant, now, now + 2 * DAY)[0].tz_convert(plant.timezone)
         lines.append(f"{plant.name}: next run {due:%Y-%m-%d %H:%M} {plant.timezone}")
     if service.prefect_port:
-        lines.append(f"Prefect  {service.url(service.prefect_port)}")
-    lines.append(f"Reports  {service.url(service.reports_port)}")
+        lines.append(f"Prefect  {url_of(_prefect_host(service, login), service.prefect_port)}")
+    lines += [f"Console  {site.url}/now", f"Reports  {site.url}"]
+    if site.opcua_url:
+        lines.append(f"OPC UA   {site.opcua_url}")
+    if not (is_loopback(service.console.host) or service.console.certificate):
+        lines.append(
+            "Passwords cross the network unencrypted. Give --certificate, or put a TLS proxy in front."
+        )
     if login:
         user = login.partition(":")[0] if ":" in login else USER
         lines.append(f"Log in as {user}. Prefect asks for both in one field: {user}:PASSWORD.")
     print("\n".join([*lines, "Ready. Ctrl-C stops it."]), flush=True)
-
-
-def _listen(host: str, port: int, flag: str) -> socket.socket:
-    try:
-        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
-    except (OSError, TypeError) as error:
-        code = getattr(error, "errno", None)
-        if code in (errno.EADDRINUSE, errno.EACCES):
-            cause = (
-                "is taken. Stop what uses it, or choose"
-                if code == errno.EADDRINUSE
-                else "is forbidden. Choose"
-            )
-            raise InputError(f"Port {port} {cause} another with {flag}.") from None
-        raise InputError(
-            f'--host "{host}" is not an address of this machine. Try 127.0.0.1 or 0.0.0.0.'
-        ) from None
-
-
-@contextmanager
-def _site(app: ASGIApp, listener: socket.socket) -> Iterator[threading.Thread]:
-    config = uvicorn.Config(app, log_level="warning", lifespan="off", ws="none", timeout_graceful_shutdown=3)
-    server = uvicorn.Server(config)
-    thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
-    thread.start()
-    try:
-        yield thread
-    finally:
-        server.should_exit = True
-        thread.join(10)
 
 
 @contextmanager

@@ -62,6 +62,10 @@ def to_record(
     return Record(night.plant.name, line, night.at, settings, summary, documents, frames, dict(files))
 
 
+def is_not_history(frame: str) -> bool:
+    return not frame.startswith("known/")
+
+
 @dataclass(frozen=True, eq=False)
 class StoredNight:
     record: Record
@@ -80,7 +84,7 @@ class StoredNight:
     @classmethod
     def load(cls, store: Store, id: int) -> "StoredNight":
         """Without its files and its signals' history, which are most of it."""
-        return cls(store.load(id, files=False, frames=lambda name: not name.startswith("known/")))
+        return cls(store.load(id, files=False, frames=is_not_history))
 
     @cached_property
     def plant(self) -> Plant:

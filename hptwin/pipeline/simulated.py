@@ -25,25 +25,39 @@ _METER_NOISE = 0.005
 def write_demo(folder: Path) -> Path:
     """Write the demo plant and its data, and return its plant file."""
     path, rng = _write_plant(folder, "demo.toml"), np.random.default_rng(2026)
-    _write(folder / "data.csv", town(DEMO_AT - 70 * DAY, DEMO_AT + 5 * DAY, rng))
-    units = load_plant(path).mapped
-    minutes = pd.date_range(DEMO_AT - 2 * DAY, DEMO_AT, freq="1min", inclusive="left")
-    for name, unit in units.items():
-        load = 0.72 + 0.2 * np.sin(np.arange(len(minutes)) / 115 + rng.uniform(0, 6))
-        warmer_k = 0.8 * np.sin(np.arange(len(minutes)) * 2 * np.pi / 1440)
-        _write(
-            folder / f"{name}-log.csv",
-            unit_log(unit, minutes, load, warmer_k, DEMO_FOULING_K_PER_KW[name], rng),
-        )
+    write_town(path, DEMO_AT - 70 * DAY, DEMO_AT + 5 * DAY, rng)
+    write_logs(path, DEMO_AT - 2 * DAY, DEMO_AT, rng)
     load, warmer_k = np.tile([1.0, 0.75, 0.5, 0.35], 3).repeat(60), np.repeat([0.0, 2.0, -1.0], 240)
     minutes = pd.date_range("2024-09-03T06:00Z", periods=len(load), freq="1min")
-    _write(folder / "acceptance-test.csv", unit_log(units["hp1"], minutes, load, warmer_k, 0.0, rng))
+    write_table(
+        folder / "acceptance-test.csv",
+        unit_log(load_plant(path).mapped["hp1"], minutes, load, warmer_k, 0.0, rng),
+    )
     return path
+
+
+def write_town(path: Path, start: pd.Timestamp, end: pd.Timestamp, rng: np.random.Generator) -> pd.DataFrame:
+    data = town(start, end, rng)
+    # A weather forecast is about a degree off, for a day or so at a time.
+    data["air_forecast_c"] = (
+        data["air_c"] + np.sin(np.arange(len(data)) / 11) + 0.4 * np.sin(np.arange(len(data)) / 3)
+    )
+    write_table(path.with_name("data.csv"), data)
+    return data
+
+
+def write_logs(path: Path, start: pd.Timestamp, end: pd.Timestamp, rng: np.random.Generator) -> None:
+    minutes = pd.date_range(start.floor("min"), end, freq="1min", inclusive="left")
+    for name, unit in load_plant(path).mapped.items():
+        load = 0.72 + 0.2 * np.sin(np.arange(len(minutes)) / 115 + rng.uniform(0, 6))
+        warmer_k = 0.8 * np.sin(np.arange(len(minutes)) * 2 * np.pi / 1440)
+        log = unit_log(unit, minutes, load, warmer_k, DEMO_FOULING_K_PER_KW[name], rng)
+        write_table(path.with_name(f"{name}-log.csv"), log)
 
 
 def write_starter(folder: Path, now: pd.Timestamp) -> Path:
     """Write a commented plant file, with data from two months back to a month ahead."""
-    _write(
+    write_table(
         folder / "data.csv",
         town(now.floor("D") - 60 * DAY, now.floor("D") + 30 * DAY, np.random.default_rng(1)),
     )
@@ -118,5 +132,5 @@ def _write_plant(folder: Path, starter: str) -> Path:
     return folder / "plant.toml"
 
 
-def _write(path: Path, frame: pd.DataFrame) -> None:
-    write_whole(path, frame.round(2).to_csv(index_label="time", date_format=STAMP, lineterminator="\n"))
+def write_table(path: Path, frame: pd.DataFrame, digits: int = 2) -> None:
+    write_whole(path, frame.round(digits).to_csv(index_label="time", date_format=STAMP, lineterminator="\n"))

@@ -56,19 +56,19 @@ def chart(figure: go.Figure, height: int = 340) -> Markup:
 
 
 @cache
-def _environment() -> Environment:
-    environment = Environment(
+def environment() -> Environment:
+    made = Environment(
         loader=PackageLoader("hptwin.reports"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=number, percent=percent, chart=chart)
-    environment.globals.update(version=__version__, plotly_js=lambda: Markup(get_plotlyjs()))
-    return environment
+    made.filters.update(number=number, percent=percent, chart=chart)
+    made.globals.update(version=__version__, plotly_js=lambda: Markup(get_plotlyjs()))
+    return made
 
 
 def render(template: str, **context: Any) -> str:
     """Templates extend `base.html`. Text is escaped; figures are placed with the `chart` filter."""
-    return _environment().get_template(template).render(**context)
+    return environment().get_template(template).render(**context)

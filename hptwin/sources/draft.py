@@ -87,6 +87,8 @@ def add_feed(draft: Draft, feed: Feed, start: pd.Timestamp, end: pd.Timestamp) -
     is_service = isinstance(context.plant.sources[feed.source], WeatherService)
     if kind.quantity == "price":
         _lay_prices(draft, feed, values)
+    elif feed.forecast:
+        draft.lay(feed.source, values, FORECAST)
     elif kind.looks_ahead and (is_service or not clock.is_live(context.at)):
         draft.lay(feed.source, np.where(draft.ahead, np.nan, values), MEASURED)
         draft.stand_ins.append((feed.source, values, MEASURED))

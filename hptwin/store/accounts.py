@@ -19,6 +19,8 @@ VIEWER, OPERATOR = "viewer", "operator"
 #: The user of HPTWIN_PASSWORD.
 SHARED = "hptwin"
 SHORTEST_PASSWORD = 8
+#: A login: a shift for whoever can change things, and a month for a wall screen.
+LASTS = {OPERATOR: pd.Timedelta(hours=12), VIEWER: pd.Timedelta(days=30)}
 
 
 @dataclass(frozen=True)
@@ -88,17 +90,17 @@ class Accounts:
         if not gone.rowcount:
             raise InputError(f'There is no account "{typed}". {suggest(typed, self.all())}')
 
-    def log_in(self, account: Account, expires: pd.Timestamp) -> str:
+    def log_in(self, account: Account, now: pd.Timestamp) -> str:
         """A new login's token. It holds only while the account has the same hash."""
         token = secrets.token_urlsafe(32)
         row = {
             "token": digest(token),
             "name": account.name,
             "proof": digest(account.hash),
-            "expires": expires,
+            "expires": now + LASTS[account.role],
         }
         with self.database.writing("logins") as connection:
-            connection.execute(sa.delete(logins).where(logins.c.expires < pd.Timestamp.now("UTC")))
+            connection.execute(sa.delete(logins).where(logins.c.expires < now))
             connection.execute(sa.insert(logins), row)
         return token
 

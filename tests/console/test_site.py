@@ -35,13 +35,16 @@ def test_an_empty_store_says_what_to_do():
     assert "http" not in page.headers["Content-Security-Policy"]
 
 
-def test_the_index_tells_a_current_plan_from_an_old_failed_or_short_one():
+def test_the_index_tells_a_current_plan_from_an_old_failed_short_or_retired_one():
     now = pd.Timestamp.now("UTC")
-    publish(AT)
+    publish(AT, "shortfall")
     page = get("/").text
-    assert "Out of date" in page and "2026-01-14 23:00" in page and "simulated" in page and "<i>" not in page
-    open_store().record_failure(NAME, "live", AT + DAY, "No data.")
-    assert "Failed at 2026-01-15 23:00" in get("/").text
+    assert "2026-01-14 23:00" in page and "simulated" in page and "<i>" not in page
+    assert "No longer planned" in page and 'class="fault"' not in page
+    publish(now - 2 * DAY)
+    assert "Out of date" in get("/").text
+    open_store().record_failure(NAME, "live", now - DAY, "No data.")
+    assert "Failed at" in get("/").text
     publish(now)
     assert "Current" in (page := get("/").text) and "Failed" not in page
     publish(now, "shortfall")

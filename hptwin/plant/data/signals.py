@@ -77,6 +77,8 @@ class Feed(Model):
     heights: tuple[Share, ...] = ()
     #: The unit of those temperatures.
     temperature_unit: str | None = None
+    #: Its values were forecast beforehand, so a replay may use those after its time. For the weather.
+    forecast: bool = False
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:

@@ -10,8 +10,6 @@ from hptwin.plant.system import System
 from hptwin.reports.page import number
 from hptwin.scheduling.decision import Decision
 
-_VERBS = {"unit": ("Keep off.", "Run"), "flow": ("Not used.", "Use"), "supply": ("Take none.", "Take")}
-
 
 @dataclass(frozen=True)
 class Scale:
@@ -54,12 +52,10 @@ def orders(decision: Decision) -> list[tuple[str, str]]:
     """A sentence for each unit and store."""
     system, day, scale = decision.system, first_day(decision), Scale.of(decision.plan.schedule)
     step = system.step
-    found = []
+    found, resting = [], []
     for name, column in outputs(system).items():
         output = day[column].abs().to_numpy()
-        idle, verb = _VERBS[
-            "unit" if name in system.units else "flow" if name in system.converters else "supply"
-        ]
+        verb = "Run" if name in system.units else "Use" if name in system.converters else "Take"
         spells, position = [], 0
         for running, steps in groupby(output > 1e-3):
             length = len(list(steps))
@@ -68,7 +64,7 @@ def orders(decision: Decision) -> list[tuple[str, str]]:
                 spells.append(f"{clock(start, system.timezone)} to {clock(end, system.timezone)}")
             position += length
         if not spells:
-            found.append((name, idle))
+            resting.append(name)
             continue
         low, high = scale(output[output > 1e-3].min()), scale(output.max())
         load = f"{low if low == high else f'{low} to {high}'}\u00a0{scale.name}"
@@ -88,7 +84,8 @@ def orders(decision: Decision) -> list[tuple[str, str]]:
         found.append(
             (name, f"From {start:.0%} to {shares.iloc[-1]:.0%} full; lowest {ends[0]}, highest {ends[1]}.")
         )
-    return [(name, text.replace("%", "\u00a0%")) for name, text in found]
+    found = [(name, text.replace("%", "\u00a0%")) for name, text in found]
+    return found + [("Keep off", ", ".join(resting) + ".")] * bool(resting)
 
 
 def order_table(decision: Decision, currency: str, *, hourly: bool) -> tuple[list[str], list[list[str]]]:
@@ -101,7 +98,9 @@ def order_table(decision: Decision, currency: str, *, hourly: bool) -> tuple[lis
 
     def in_use(flows: dict[str, str]) -> dict[str, str]:
         return {
-            title: column for title, column in flows.items() if column in day and day[column].max() > 1e-3
+            title: column
+            for title, column in flows.items()
+            if column in day and day[column].abs().max() > 1e-3
         }
 
     def cells(flows: dict[str, str]) -> list[tuple[str, list[str]]]:
@@ -112,7 +111,7 @@ def order_table(decision: Decision, currency: str, *, hourly: bool) -> tuple[lis
 
     # What to set comes first, as a phone shows only the first few columns.
     columns = [("From", [clock(time, system.timezone) for time in means.index])]
-    columns += cells(outputs(system))
+    columns += cells(in_use(outputs(system)))
     for name, store in system.stores.items():
         columns.append(
             (f"{name}, %", [number(100 * kwh / store.capacity_kwh) for kwh in ends[f"{name}_level_kwh"]])
@@ -120,6 +119,7 @@ def order_table(decision: Decision, currency: str, *, hourly: bool) -> tuple[lis
     shifts = [shift.column for converter in system.converters.values() for shift in converter.shifts]
     columns += cells(in_use({column.removesuffix("_kw").replace("_", " "): column for column in shifts}))
     columns += cells(in_use({"Unmet heat": "unmet_heat_kw", "Unmet cooling": "unmet_cool_kw"}))
+    columns.append((f"Net power, {scale.name}", [scale(kw) for kw in means["grid_kw"]]))
     prices = zip(means["price_per_mwh"], means["price_is_forecast"], strict=True)
     columns.append((f"Price, {currency}/MWh", [number(price) + "*" * bool(guess) for price, guess in prices]))
     demands = {bus.demand_title: bus.demand_column for bus in system.buses.values() if bus.demand_column}
