@@ -80,7 +80,9 @@ def replans(url: str) -> tuple[list[float], str]:
         quiet = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
         page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet).new_page()
         page.goto(f"{url}/now")
-        page.keyboard.type(f"anna\t{PASSWORD}\n")
+        page.fill("#user", "anna")
+        page.fill("#password", PASSWORD)
+        page.press("#password", "Enter")
         page.wait_for_selector(".chart svg")
         for unit in ("straw", "air", "electric_new", "gas", "engine"):
             page.goto(f"{url}/tell")

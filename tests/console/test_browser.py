@@ -39,7 +39,10 @@ def served(tmp_path_factory):
 
 def log_in(page, served, name):
     page.goto(f"{served.site.url}/now")
-    page.keyboard.type(f"{name}\t{PASSWORD}\n")
+    page.wait_for_selector("#user:focus")
+    page.keyboard.type(name)
+    page.keyboard.press("Tab")
+    page.keyboard.type(f"{PASSWORD}\n")
     page.wait_for_selector(".chart svg")
 
 
