@@ -19,7 +19,6 @@ from hptwin.scheduling.model.ledger import Ledger
 from hptwin.scheduling.plan import Plan
 from hptwin.scheduling.shortfalls import explain_shortfalls, explain_surpluses
 from hptwin.scheduling.valuation import Prices, prices_of
-from hptwin.solver.milp import Milp
 from hptwin.solver.search import search
 from hptwin.solver.solution import Limits, Solution
 from hptwin.solver.solve import check_solver, solve
@@ -30,8 +29,6 @@ from hptwin.solver.windows import search_long
 LEAST_SECONDS = 1.0
 #: The share of the time limit that is kept for reading the plan and its marginal costs.
 READING_SHARE = 0.1
-#: A problem this small is searched whole even if its gap is already accepted.
-SMALL_COLUMNS = 2000
 #: A window of a long horizon lasts this long, but has no more steps than this.
 WINDOW_HOURS, WINDOW_STEPS = 144, 288
 
@@ -134,7 +131,6 @@ def _unit_by_unit(system: System, prices: Prices, deadline: float, say: Progress
 def run_search(
     ledger: Ledger, settings: ScheduleSettings, deadline: float, say: Progress = quiet
 ) -> Solution:
-    milp = Milp.of(ledger.problem, ledger.steps, ledger.curves, ledger.switches)
     goal = Goal(
         settings.aimed_gap,
         settings.accepted_gap,
@@ -142,9 +138,8 @@ def run_search(
         patient=settings.gap is not None,
         deadline=deadline,
         first_deadline=0.0 if ledger.firm else time.monotonic() + LEAST_SECONDS,
-        small_columns=SMALL_COLUMNS,
     )
     if not ledger.system.is_long:
-        return search(milp, settings.solver, goal)
+        return search(ledger.milp(), settings.solver, goal)
     window = max(3, min(round(WINDOW_HOURS / ledger.system.hours), WINDOW_STEPS))
-    return search_long(milp, settings.solver, goal, window, say)
+    return search_long(ledger.milp(), settings.solver, goal, window, say)

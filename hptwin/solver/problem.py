@@ -105,6 +105,14 @@ class Problem:
         self._rows += len(constraint.expr)
         return slice(self._rows - len(constraint.expr), self._rows)
 
+    def hold(self, expr: Expr, values: Floats) -> None:
+        """By its bounds if it is plain variables, as those cost a solver nothing."""
+        if expr.columns.shape[1] != 1 or not expr.coefficients.all():
+            self.add(expr == values, "held")
+            return
+        columns, wanted = expr.columns[:, 0], (values - expr.constant) / expr.coefficients[:, 0]
+        self.lower[columns] = self.upper[columns] = wanted.clip(self.lower[columns], self.upper[columns])
+
     def lazy_rows(self) -> NDArray[np.bool_]:
         return np.repeat(np.array(self._lazy, dtype=bool), [size for _, size in self.row_blocks])
 

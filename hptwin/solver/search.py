@@ -5,6 +5,7 @@ between them. Only if not does the solver's branch and bound run: near the relax
 leave their curves, and last on the whole problem.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,7 @@ from hptwin.solver.parts import bound_by_steps
 from hptwin.solver.problem import Arrays
 from hptwin.solver.solution import Limits, Solution
 from hptwin.solver.standing import Goal, Standing
-from hptwin.solver.tree import Tree, rounded
+from hptwin.solver.tree import Tree, rounded, rounded_up
 
 #: The tree's most nodes, and its most simplex iterations for each row of the problem.
 TREE_NODES, TREE_EFFORT = 300, 12.0
@@ -28,6 +29,8 @@ ACCEPTED_SHARE, CLOSE_SHARE = 0.25, 0.05
 REACH, NEAR_NODES, NEAR_ROUNDS = 2, 20, 3
 #: The nodes in each round of a search of the whole problem that is not patient.
 SHORT_NODES = 100
+#: A problem this small is searched whole even if its gap is already accepted.
+SMALL_COLUMNS = 2000
 #: A gap this wide may hide an avoidable penalty, and is worth all the time there is.
 POOR_GAP = 0.25
 
@@ -37,9 +40,11 @@ def search(milp: Milp, solver: str, goal: Goal, known: Floats | None = None) -> 
     standing = Standing(milp, solver, goal)
     if known is not None:
         standing.offer(replace(standing.root, x=known))
-    enough = goal.gap if len(milp.arrays.cost) <= goal.small_columns else goal.accepted_gap
+    is_small = len(milp.arrays.cost) <= SMALL_COLUMNS and not goal.is_part
+    enough = goal.gap if is_small else goal.accepted_gap
     search_tree(standing, thorough=enough == goal.gap)
-    round_up(standing)
+    if standing.wants(goal.accepted_gap):
+        standing.try_integers(rounded_up(milp, standing.root.x))
     # The tree leaves curves alone, so with them it may miss a much better plan.
     _search_near_root(standing, min(enough, max(goal.gap, CLOSE * enough)) if milp.curves else enough)
     if standing.wants(goal.accepted_gap):
@@ -74,11 +79,21 @@ def search_tree(standing: Standing, *, thorough: bool = False) -> None:
             standing.bound = max(standing.bound, tree.bound)
 
 
-def round_up(standing: Standing) -> None:
-    """That keeps minimum run times, and never leaves too little capacity."""
-    if standing.wants(standing.goal.accepted_gap):
-        x = standing.root.x
-        standing.try_integers(np.where(standing.model.integer, np.ceil(x - 1e-8) + 0.0, x))
+def search_roughly(milp: Milp, solver: str, goal: Goal, usual: Floats) -> Solution:
+    """A good solution from a few roundings. `usual` has integers that are known to fit."""
+    standing = Standing(milp, solver, goal)
+    relaxed, model = [standing.root.x], milp.arrays
+    if milp.switches:  # rounding does worst on the unit that is dearest to start
+        on = max(milp.switches, key=lambda switch: switch.start_cost).on.columns
+        lower, upper = model.lower.copy(), model.upper.copy()
+        lower[on] = upper[on] = usual[on]
+        with suppress(SolverError):
+            relaxed.append(standing.relaxation.solve(lower, upper, goal.gap / 20).x)
+    for x in (usual, *(way(milp, x) for x in relaxed[::-1] for way in (rounded, rounded_up))):
+        if standing.wants(goal.gap):
+            standing.try_integers(x)
+    _search_near_root(standing, goal.accepted_gap)
+    return standing.result()
 
 
 def _neighbourhood(standing: Standing) -> Arrays | None:

@@ -30,8 +30,8 @@ class Goal:
     deadline: float
     #: Until there is a solution, the search may go on to this time if it is later.
     first_deadline: float = 0.0
-    #: A problem with no more columns than this is searched whole even if its gap is already accepted.
-    small_columns: int = 0
+    #: It is one of many, so that being small does not make it cheap to search whole.
+    is_part: bool = False
 
 
 class Standing:

@@ -152,3 +152,8 @@ def rounded(milp: Milp, x: Floats) -> Floats:
             starts, on = switch.start.at(x).cumsum() + 0.5001, switch.on.at(x)
             whole[switch.on.columns[:, 0]] = np.floor(starts) - np.floor(starts - on)
     return whole
+
+
+def rounded_up(milp: Milp, x: Floats) -> Floats:
+    """That keeps minimum run times, and never leaves too little capacity."""
+    return np.where(milp.arrays.integer, np.ceil(x - 1e-8) + 0.0, x)

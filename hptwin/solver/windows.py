@@ -13,10 +13,10 @@ from hptwin.errors import SolverError
 from hptwin.progress import Progress
 from hptwin.solver.milp import Milp
 from hptwin.solver.parts import Span, bound_by_parts
-from hptwin.solver.search import CLOSE, round_up, search, search_tree
+from hptwin.solver.search import CLOSE, search, search_tree
 from hptwin.solver.solution import Solution
 from hptwin.solver.standing import Goal, Standing
-from hptwin.solver.tree import rounded
+from hptwin.solver.tree import rounded, rounded_up
 
 
 def search_long(milp: Milp, solver: str, goal: Goal, window: int, say: Progress) -> Solution:
@@ -25,7 +25,7 @@ def search_long(milp: Milp, solver: str, goal: Goal, window: int, say: Progress)
     standing = Standing(milp, solver, goal)
     standing.try_integers(rounded(milp, standing.root.x))
     if standing.best is None:
-        round_up(standing)
+        standing.try_integers(rounded_up(milp, standing.root.x))
     if standing.wants(goal.gap if goal.patient else CLOSE * goal.accepted_gap):
         _sweep(standing, window, say)
     if standing.wants(goal.accepted_gap):
@@ -68,9 +68,8 @@ def _goal_of(standing: Standing, part: Milp) -> Goal:
     goal = standing.goal
     gross = goal.measure(standing.root.x) * part.steps / standing.milp.steps
     deadline = goal.deadline if standing.best else max(goal.deadline, goal.first_deadline)
-    return Goal(
-        max(goal.gap, CLOSE * goal.accepted_gap) / 2, goal.accepted_gap, lambda _: gross, False, deadline
-    )
+    gap = max(goal.gap, CLOSE * goal.accepted_gap) / 2
+    return Goal(gap, goal.accepted_gap, lambda _: gross, patient=False, deadline=deadline, is_part=True)
 
 
 def _spans(steps: int, length: int, stride: int) -> list[Span]:

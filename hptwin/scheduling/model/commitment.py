@@ -14,20 +14,25 @@ from hptwin.solver.formulations import Switch, switching
 def add_switch(ledger: Ledger, unit: Converter) -> Expr:
     """Whether the unit is on in each step, under its run times and at its start cost."""
     if unit.name in ledger.given_on:
-        return ledger.on.setdefault(unit.name, as_expr(ledger.given_on[unit.name]))
+        return _enter(ledger, unit, as_expr(ledger.given_on[unit.name]))
     before = ledger.system.state.units.get(unit.name)
     resting = _first(ledger, unit.rules.min_down_h - before.hours if before and not before.on else 0.0)
     on = ledger.problem.binaries(
         ledger.steps, upper=(unit.high > 0) & _fits(ledger, unit) & ~resting, name="on"
     )
-    ledger.on[unit.name] = on
-    if unit.on_column:
-        ledger.columns[unit.on_column] = on
+    _enter(ledger, unit, on)
     ledger.switches.append(Switch(on, _add_starts(ledger, unit, on), unit.rules.start_cost.mean()))
     if before and before.on:
         due = _first(ledger, unit.rules.min_up_h - before.hours) & np.logical_and.accumulate(unit.high > 0)
         _keep_on(ledger, unit, on, due, "stops on {}, before its minimum run time is over")
     _keep_on(ledger, unit, on, unit.rules.must_run & (unit.high > 0), "is off on {}, though it must run")
+    return on
+
+
+def _enter(ledger: Ledger, unit: Converter, on: Expr) -> Expr:
+    ledger.on[unit.name] = on
+    if unit.on_column:
+        ledger.columns[unit.on_column] = on
     return on
 
 

@@ -12,6 +12,7 @@ from hptwin.plant.system import System
 from hptwin.scheduling.valuation import Prices
 from hptwin.solver.expression import Expr, Floats, Operand, as_expr
 from hptwin.solver.formulations import Curve, Switch
+from hptwin.solver.milp import Milp
 from hptwin.solver.problem import Problem
 
 
@@ -119,6 +120,9 @@ class Ledger:
         """Every term of the objective counted as positive: the measure of a gap, as net cost may be zero."""
         terms = [*self.costs, *self.penalties, *self.depletion]
         return max(0.01, float(sum(np.abs(term.at(x)).sum() for term in terms)))
+
+    def milp(self) -> Milp:
+        return Milp.of(self.problem, self.steps, self.curves, self.switches)
 
     def is_flow(self, kw: Floats) -> np.ndarray:
         """Where an amount is more than the solvers' rounding."""
