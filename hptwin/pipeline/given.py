@@ -76,10 +76,10 @@ def plan_given(plant: Plant, source: Path | pd.DataFrame, layout: Mapping[str, A
     return plan_for(read_given(plant, source, layout))
 
 
-def plan_for(given: Given) -> Night:
+def plan_for(given: Given, *, split: bool = True) -> Night:
     plant, inputs, warnings = given.plant, given.inputs, given.warnings
     frame, system = inputs.frame, given.system
-    decision = decide(system, say=stamped() if system.is_long else quiet)
+    decision = decide(system, split=split, say=stamped() if system.is_long else quiet)
     units = {
         name: with_power_check(plant, name, unit, frame, decision.plan.schedule)
         for name, unit in given.units.items()

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from hptwin.errors import InputError, suggest
-from hptwin.pipeline.given import plan_given
+from hptwin.pipeline.given import plan_for, read_given
 from hptwin.pipeline.night import next_night
 from hptwin.plant.equipment.unit import Outage
 from hptwin.plant.plant import Plant, load_plant
@@ -61,7 +61,8 @@ def what_if(
 
     def plan(plant: Plant, changes: dict[str, Any]) -> Night:
         if inputs:
-            return plan_given(plant, inputs, layout)
+            # Only the plan for a trip is shown in full.
+            return plan_for(read_given(plant, inputs, layout), split=bool(trips) and not settings)
         # A start that is set here is the question itself, so no sensor or earlier plan may answer it.
         keys = _for_each_unit(as_is, changes)
         assumed = [

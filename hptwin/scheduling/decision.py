@@ -86,8 +86,15 @@ def compare(
     warnings = [*_shortfall(system, plan), *plan.warnings, *unlike, *_low_stores(system, plan)]
     if rule.warnings and not plan.warnings:
         warnings.append(f"The saving may be too high, as the usual rule ran into trouble: {rule.warnings[0]}")
+    parts = {}
     if split:
         say("Splitting the saving")
+        try:
+            parts = split_saving(free, prices, rule, cost - plan.cost)
+        except TimeoutError:
+            warnings.append(
+                "The saving is not split into its parts, as that takes more than schedule.time_limit"
+            )
     return Decision(
         system,
         prices,
@@ -96,7 +103,7 @@ def compare(
         cost,
         {str(kind): float(cost) for kind, cost in step_costs(system, plan.schedule).sum().items()},
         turnover(system, rule.schedule),
-        split_saving(free, prices, rule, cost - plan.cost) if split else {},
+        parts,
         _why_negative(system, plan, rule, bool(unlike)) if cost - plan.cost <= -0.005 else None,
         tuple(warning if warning.endswith(".") else f"{warning}." for warning in warnings),
     )

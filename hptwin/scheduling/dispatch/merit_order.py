@@ -168,7 +168,7 @@ class MeritOrder(Policy):
         rest_h, step, bus = machine.rest_h, machine.step, machine.converter.ports[0].bus
         if rest_h <= self.system.hours:
             return False
-        short = self._ahead(machine.sizes - self._spare[bus], rest_h).clip(0)
+        short = (self._ahead(machine.sizes, rest_h) - self._ahead(self._spare[bus], rest_h)).clip(0)
         stores = self.system.stores_on(bus)
         stored = sum(max(0.0, self.controls.levels[store.name] - store.reserve_kwh[step]) for store in stores)
         return short.sum() * self.system.hours > stored or short.max() > sum(
@@ -254,8 +254,12 @@ class MeritOrder(Policy):
         """What it must have room for, to take the free heat of the coming day."""
         if not (trades := [t for t in self.system.trades_on(store.bus) if t.sign > 0]):
             return 0.0
-        free = sum(t.high_kw - t.low_kw for t in trades if t.buy[self.controls.step] <= 0)
-        surplus = self._ahead(free - self._markets[store.bus].demand_kw, LEAD_HOURS)[1:]
+        free = sum(
+            self._ahead(t.high_kw, LEAD_HOURS) - self._ahead(t.low_kw, LEAD_HOURS)
+            for t in trades
+            if t.buy[self.controls.step] <= 0
+        )
+        surplus = (free - self._ahead(self._markets[store.bus].demand_kw, LEAD_HOURS))[1:]
         return float(np.max(surplus.cumsum(), initial=0.0)) * self.system.hours
 
     def _limits(self, store: Store, aim: float) -> tuple[float, float]:
