@@ -24,6 +24,7 @@ def command(
     from hptwin.api.arguments import date_of
     from hptwin.api.replays import backfill
     from hptwin.flows.runtime import prefect_session
+    from hptwin.flows.warming import warm_up
     from hptwin.pipeline.replay import check_backfill
     from hptwin.plant.plant import load_plant
     from hptwin.reports.page import percent
@@ -38,7 +39,7 @@ def command(
     if no_prefect:
         summary = backfill(loaded, start, end, folder, fresh=fresh).summary
     else:
-        with prefect_session():
+        with prefect_session(lambda: warm_up(loaded, "backfill")):
             from hptwin.flows.backfill import backfill as flow
 
             summary = flow(str(plant.resolve()), start, end, str(folder), fresh)

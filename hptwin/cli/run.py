@@ -23,6 +23,7 @@ def command(
     """Run the nightly flow: a three-day schedule and the operator's report."""
     from hptwin.api.arguments import moment_of
     from hptwin.flows.runtime import prefect_session
+    from hptwin.flows.warming import warm_up
     from hptwin.pipeline.conditions import missing_signals
     from hptwin.plant.plant import load_plant
 
@@ -41,7 +42,7 @@ def command(
 
         summary = run_night(loaded, moment, folder).summary
     else:
-        with prefect_session():
+        with prefect_session(lambda: warm_up(loaded, "nightly")):
             from hptwin.flows.nightly import nightly
 
             summary = nightly(str(plant.resolve()), moment.isoformat(), str(folder))

@@ -5,7 +5,7 @@ import logging
 import os
 import secrets
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -75,8 +75,11 @@ def configure() -> None:
     os.environ["PREFECT_HOME"] = str(server_folder())
 
 
-def prepare_prefect() -> None:
-    """Call before importing a flow. Starts a temporary server unless one is configured and answers."""
+def prepare_prefect(meanwhile: Callable[[], object] = lambda: None) -> None:
+    """Call before importing a flow. Starts a temporary server unless one is configured and answers.
+
+    `meanwhile` is work to do while that server starts. It must not need the server.
+    """
     global _prepared
     with _preparing:
         if _prepared or os.environ.get("PREFECT__FLOW_RUN_ID"):  # a worker has seen to it
@@ -87,8 +90,10 @@ def prepare_prefect() -> None:
             os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
             logging.raiseExceptions = False  # else each batch of it that a full disk refuses is printed
         _tell_on_stderr()
+        # Importing Prefect takes seconds, so the server starts first where there is no sign of another.
+        server = None if _may_be_configured() else _TemporaryServer()
         if not _configured_server_answers():
-            _start_temporary_server()
+            (server or _TemporaryServer()).use(meanwhile)
         _prepared = True
 
 
@@ -102,9 +107,9 @@ def client_settings(url: str, login: str | None) -> dict[str, str]:
 
 
 @contextmanager
-def prefect_session() -> Iterator[None]:
+def prefect_session(meanwhile: Callable[[], object] = lambda: None) -> Iterator[None]:
     """`prepare_prefect`, and a clear error if the server then fails."""
-    prepare_prefect()
+    prepare_prefect(meanwhile)
     import httpx
 
     try:
@@ -124,6 +129,13 @@ def prefect_session() -> Iterator[None]:
         ) from None
 
 
+def _may_be_configured() -> bool:
+    folders = [Path(), Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser()]
+    files = [folder / name for folder in folders for name in ("profiles.toml", "prefect.toml", ".env")]
+    named = os.environ.keys() & {"PREFECT_API_URL", "PREFECT_PROFILES_PATH"}
+    return bool(named) or any(map(os.path.exists, files))
+
+
 def _configured_server_answers() -> bool:
     from prefect.client.orchestration import get_client
     from prefect.settings import get_current_settings
@@ -139,26 +151,26 @@ def _configured_server_answers() -> bool:
     return False
 
 
-def _start_temporary_server() -> None:
-    # Prefect's own temporary server outlives a killed run, and two of them race to create their database.
-    password = f"hptwin:{secrets.token_hex()}"
-    server = OwnServer(
-        "127.0.0.1", 0, _TEMPORARY | {"PREFECT_SERVER_API_AUTH_STRING": password}, temporary=True
-    )
-    atexit.register(_stop_temporary_server, server)
-    from prefect.context import refresh_global_settings_context
+class _TemporaryServer(OwnServer):
+    """Prefect's own outlives a killed run, and two of them race to create their database."""
 
-    os.environ |= client_settings(f"http://127.0.0.1:{server.wait()}/api", password)
-    refresh_global_settings_context()
+    def __init__(self) -> None:
+        self.login = f"hptwin:{secrets.token_hex()}"
+        super().__init__(
+            "127.0.0.1", 0, _TEMPORARY | {"PREFECT_SERVER_API_AUTH_STRING": self.login}, temporary=True
+        )
+        atexit.register(self.stop)
 
+    def use(self, meanwhile: Callable[[], object]) -> None:
+        from prefect.context import refresh_global_settings_context
+        from prefect.events.worker import EventsWorker
+        from prefect.logging.handlers import APILogWorker
 
-def _stop_temporary_server(server: OwnServer) -> None:
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
-    for worker in (APILogWorker, EventsWorker):
-        worker.drain_all(timeout=10)
-    server.stop()
+        meanwhile()
+        os.environ |= client_settings(f"http://127.0.0.1:{self.wait()}/api", self.login)
+        refresh_global_settings_context()
+        for worker in (EventsWorker, APILogWorker):  # these run before `stop`
+            atexit.register(worker.drain_all, timeout=10)
 
 
 def _tell_on_stderr() -> None:

@@ -2,11 +2,10 @@
 
 import os
 import re
-import signal
 import subprocess
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -61,7 +60,7 @@ def serve(
 ) -> None:
     """Returns after Ctrl-C or SIGTERM. If a part dies, the rest is stopped and an error raised."""
     login = login_for(service.console.host)
-    with suppress(KeyboardInterrupt), _signals() as hold_signals, ExitStack() as parts:
+    with suppress(KeyboardInterrupt), children.stop_signals() as hold_signals, ExitStack() as parts:
         try:
             site = parts.enter_context(
                 console(service.console, open_store(), service.plants, login, service.prefect_port)
@@ -136,22 +135,3 @@ def _announce(service: Service, site: Console, login: str | None) -> None:
         user = login.partition(":")[0] if ":" in login else USER
         lines.append(f"Log in as {user}. Prefect asks for both in one field: {user}:PASSWORD.")
     print("\n".join([*lines, "Ready. Ctrl-C stops it."]), flush=True)
-
-
-@contextmanager
-def _signals() -> Iterator[Callable[[], None]]:
-    """SIGTERM acts as Ctrl-C. The function given has both ignored, so that the stopping is not cut short."""
-    before = {
-        number: signal.signal(number, signal.default_int_handler)
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
-
-    def hold() -> None:
-        for number in before:
-            signal.signal(number, signal.SIG_IGN)
-
-    try:
-        yield hold
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

@@ -7,8 +7,7 @@ from typing import Any, Generic, TypeVar
 
 # SciPy loads these on first use, which two tasks' threads must not do at once: they import each other.
 import scipy.interpolate
-import scipy.optimize
-import scipy.signal  # noqa: F401
+import scipy.optimize  # noqa: F401
 from prefect import Task
 from prefect.cache_policies import NO_CACHE
 from prefect.futures import PrefectFuture
