@@ -52,7 +52,7 @@ def plan_strips(
 ) -> list[Strip]:
     """`measured` is by the schedule's column, with levels as shares. Units that do nothing are left out."""
     scale, price, guessed = (
-        Scale.of(schedule.fillna(0)),
+        Scale.of(schedule),
         schedule["price_per_mwh"],
         schedule["price_is_forecast"] > 0,
     )
@@ -134,7 +134,7 @@ def figure(strips: list[Strip], system: System, now: pd.Timestamp, **titles: str
         span = {"range": [0, 1.08 * strip.top]} if strip.top else {}
         layout[axis.replace("y", "yaxis")] = span | {
             "domain": [max(0.0, 1 - (row + 1) * band), high],
-            "nticks": 3,
+            "nticks": 3 if strip.top else 5,
             "fixedrange": True,
             "automargin": True,
             "exponentformat": "none",

@@ -16,6 +16,7 @@ from hptwin.pipeline.night import run_night
 from hptwin.pipeline.records import StoredNight
 from hptwin.pipeline.replay import run_backfill
 from hptwin.pipeline.reproduce import reproduce
+from hptwin.plant.entries import Entry
 from hptwin.plant.plant import load_plant
 from hptwin.sources import clock
 from hptwin.store.runs import open_store
@@ -188,3 +189,14 @@ def test_a_backfill_bids_and_shows_each_account_apart(plant, tmp_path):
     assert "Activation is in no figure above" in (tmp_path / "out" / "report.html").read_text(
         encoding="utf-8"
     )
+
+
+def test_bids_and_fallback_bids_buy_nothing_for_a_unit_that_is_known_to_be_out(plant, tmp_path):
+    def most(at, failure=None):
+        run_bids(plant, at, tmp_path / "out", failure=failure)
+        return pd.read_csv(tmp_path / "out" / "bids.csv").iloc[:, -1].abs().max()
+
+    run_night(plant, NIGHT - DAY)
+    open_store().logbook.add(plant.name, Entry("outage", "hp1", MIDNIGHT, None, "Bo", NOON - HOUR))
+    assert most(NOON - HOUR / 2, "It broke.") == 0 == most(NOON - HOUR / 2)
+    assert most(NOON - 2 * HOUR) > 0

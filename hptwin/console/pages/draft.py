@@ -87,5 +87,5 @@ def _changes(here: Situation, draft: Draft, old: pd.DataFrame) -> Iterator[list[
         if (moved := np.flatnonzero(np.abs(will - was) > CHANGE * max(size, 1.0))).size:
             at_first = [f"{scale(kw[0])}\u00a0{scale.name}" if kw[0] > 1e-3 else "off" for kw in (was, will)]
             energy = [number(kw.sum() * system.hours / 1000, 1) for kw in (was, will)]
-            first = "now" if moved[0] == 0 else here.local(old.index[moved[0]], "%a %H:%M")
+            first = "now" if moved[0] == 0 else here.local(old.index[moved[0]], "%a\u00a0%H:%M")
             yield [name, first, " → ".join(dict.fromkeys(at_first)), " → ".join(energy)]

@@ -21,7 +21,7 @@ class Scale:
 
     @classmethod
     def of(cls, schedule: pd.DataFrame) -> "Scale":
-        peak = schedule.filter(regex="_kw$").abs().to_numpy().max()
+        peak = schedule.filter(regex="_kw$").abs().max().max()  # a step that has not cleared is NaN
         return cls("MW", 1000.0, 1) if peak >= 10_000 else cls("kW", 1.0, 0 if peak >= 100 else 1)
 
     def __call__(self, kw: float) -> str:
