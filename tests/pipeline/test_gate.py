@@ -197,6 +197,6 @@ def test_bids_and_fallback_bids_buy_nothing_for_a_unit_that_is_known_to_be_out(p
         return pd.read_csv(tmp_path / "out" / "bids.csv").iloc[:, -1].abs().max()
 
     run_night(plant, NIGHT - DAY)
-    open_store().logbook.add(plant.name, Entry("outage", "hp1", MIDNIGHT, None, "Bo", NOON - HOUR))
+    open_store().logbook.add(plant.name, Entry("outage", "hp1", NOON, None, "Bo", NOON - HOUR))
     assert most(NOON - HOUR / 2, "It broke.") == 0 == most(NOON - HOUR / 2)
     assert most(NOON - 2 * HOUR) > 0
