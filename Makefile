@@ -11,7 +11,7 @@ VENV ?= .venv
 BIN := $(VENV)/$(SCRIPTS)
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test test-slow test-pulp4 lint clean
+.PHONY: demo docs test test-slow test-pulp4 lint clean
 
 demo: $(VENV)/.has-core
 	$(BIN)/hptwin demo --out out/demo
@@ -31,6 +31,10 @@ test-pulp4:
 		pyarrow pydantic pyscipopt pytest pytest-timeout pytest-xdist scipy tzdata
 	.venv-pulp4/$(SCRIPTS)/pytest -q -n 2 -m "not slow" tests/solver tests/scheduling/model \
 		tests/scheduling/test_export.py tests/scheduling/test_optimise.py tests/scheduling/test_shortfalls.py tests/scheduling/test_explain.py
+
+# The manual as a site, in out/manual. A link or an anchor that leads nowhere is an error.
+docs: $(VENV)/.has-dev
+	$(BIN)/mkdocs build --strict
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -14,7 +14,7 @@ from hptwin.plant.plant import Plant
 from hptwin.plant.tomlfile import validate
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)

@@ -10,6 +10,7 @@ import typer
 
 from hptwin.cli import run
 from hptwin.cli.terminal import OutOption, prepare_out, say
+from hptwin.errors import InputError
 
 
 def command(
@@ -18,8 +19,15 @@ def command(
         bool, typer.Option("--serve", help="Open the console on that plant, running now.")
     ] = False,
     port: Annotated[int, typer.Option(min=0, max=65535, help="The console's port.")] = 4201,
+    exports: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Only write the tutorial's simulated files there.")
+    ] = None,
 ) -> None:
     """Run one night of a made-up plant, offline, on simulated data."""
+    if serve and exports:
+        raise InputError("--exports only writes files. Give it without --serve.")
+    if exports:
+        return _export(exports)
     if serve:
         return _serve(port)
     from hptwin.pipeline.simulated import DEMO_AT, write_demo
@@ -28,6 +36,15 @@ def command(
     plant = write_demo(out / "demo-plant")
     say(f"Wrote a plant with simulated data to {plant.parent}.")
     return run.command(plant, DEMO_AT.isoformat(), out)
+
+
+def _export(folder: Path) -> None:
+    from hptwin.home import write_files
+    from hptwin.pipeline.simulated_exports import simulated_exports
+
+    write_files(prepare_out(folder, "--exports"), files := simulated_exports())
+    say("Wrote simulated data of a made-up town:")
+    print(*(folder / name for name in files), sep="\n")
 
 
 def _serve(port: int) -> None:

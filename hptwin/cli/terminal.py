@@ -32,14 +32,14 @@ def warn(warnings: Iterable[str]) -> None:
         say(f"warning: {warning}")
 
 
-def prepare_out(folder: Path) -> Path:
+def prepare_out(folder: Path, flag: str = "--out") -> Path:
     """Fail now, not after the work, if results cannot be written."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         cause = "it is a file" if folder.is_file() else error.strerror
-        raise InputError(f"--out {folder}: cannot be written to: {cause}. Choose another folder.") from None
+        raise InputError(f"{flag} {folder}: cannot be written to: {cause}. Choose another folder.") from None
     return folder.resolve()
 
 

@@ -149,6 +149,5 @@ def _maps(plant: Plant) -> Iterator[Finding]:
             yield Finding(place, False, str(error).removeprefix(f"{place}: "))
         else:
             heat, cop = curves.heat_kw[0], curves.cop[0]
-            yield Finding(
-                place, True, f"{heat[0]:,.0f} to {heat[-1]:,.0f} kW, COP {cop.min():.2f} to {cop.max():.2f}"
-            )
+            span = " to ".join(dict.fromkeys(f"{each:.2f}" for each in (cop.min(), cop.max())))
+            yield Finding(place, True, f"{heat[0]:,.0f} to {heat[-1]:,.0f} kW, COP {span}")

@@ -60,7 +60,7 @@ def account(draft: Draft) -> Iterator[str]:
     """Each guess with its reason, as lines to print."""
     for export in draft.exports:
         frame, name = export.table.frame, export.path.name
-        period = f"{frame.index[0]:%Y-%m-%d} to {frame.index[-1]:%Y-%m-%d}"
+        period = " to ".join(f"{frame.index[row].tz_convert(draft.timezone):%Y-%m-%d}" for row in (0, -1))
         yield f"Read {name}: {count(len(frame), 'row')}, {period}, {count(frame.shape[1], 'column')}."
         yield from (f"  {text}" for text in export.remarks)
     yield from [f"CHECK: {draft.zone_doubt}"] * bool(draft.zone_doubt)

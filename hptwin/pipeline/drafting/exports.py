@@ -45,7 +45,12 @@ class Export:
             "CHECK: " * bool(re.match(r"(?!CHECK).*set (decimal|stamp|date_order)", text)) + text
             for text in said
         ]
-        return [text.replace(f"{self.path}: ", "") for text in marked]
+        # Where the path was the sentence's subject, it needs another.
+        place = re.escape(f"{self.path}: ")
+        return [
+            re.sub(place + "(?=(?:is|has|does) )", "it ", text).replace(f"{self.path}: ", "")
+            for text in marked
+        ]
 
     @cached_property
     def columns(self) -> list["Column"]:
