@@ -5,7 +5,7 @@ import threading
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, TypeVar
 from urllib.parse import urlencode
 
@@ -46,7 +46,7 @@ class Situation:
     timezone: str
     simulated: bool
 
-    @property
+    @cached_property
     def entries(self) -> tuple[Entry, ...]:
         return bearing_on(self.logbook, min(self.now, self.plan.info.at) if self.plan else self.now)
 

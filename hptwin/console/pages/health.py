@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -96,7 +97,8 @@ def metrics(room: Room, visit: Visit) -> Response:
     registry, gauges, edition = CollectorRegistry(), dict[str, Gauge](), room.store.edition()
     for name in room.served or room.names(edition):
         here = room.situation(name, edition)
-        for metric, text, value, labels in _samples(room, here):
+        samples = room.kept(("samples", name), (here, here.seen.at), partial(list, _samples(room, here)))
+        for metric, text, value, labels in samples:
             if metric not in gauges:
                 gauges[metric] = Gauge(f"hptwin_{metric}", text, ["plant", *labels], registry=registry)
             if value is not None:

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import islice
 
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
@@ -15,7 +16,7 @@ from hptwin.pipeline.entering import FORMS, WrongEntry, in_words, read_entry
 from hptwin.sources import clock
 
 #: The logbook shows this many of the entries that are over.
-SHOWN = 50
+SHOWN = 20
 
 
 def desk_of(here: Situation) -> Desk:
@@ -47,11 +48,8 @@ def _page(
     plant = here.desk.plant if here.desk else None
     forms = {kind: form for kind, form in FORMS.items() if plant and form.subjects(plant)}
     kind = typed.get("kind") if typed.get("kind") in forms else next(iter(forms), None)
-    now, newest_first = (
-        clock.now(),
-        [(in_words(each, here.timezone), each) for each in here.logbook[::-1][:1000]],
-    )
-    over = [row for row in newest_first if row[1].withdrawn or row[1].until <= now]
+    standing = [each for each in reversed(here.entries) if each.until > here.now]
+    over = list(islice((each for each in reversed(here.logbook) if each not in standing), SHOWN))
     onto = here.desk.jobs.get(typed.get("onto", "")) if here.desk else None
     return show(
         visit,
@@ -63,11 +61,11 @@ def _page(
         subjects=forms[kind].subjects(plant) if kind and plant else [],
         typed=typed,
         faults=faults or {},
-        now=now,
+        now=here.now,
         onto=onto and (onto.id, [in_words(each, here.timezone) for each in onto.tried]),
-        standing=[row for row in newest_first if not row[1].withdrawn and row[1].until > now],
-        over=over[:SHOWN],
-        more=len(here.logbook) > len(newest_first) or len(over) > SHOWN,
+        standing=[(in_words(each, here.timezone), each) for each in standing],
+        over=[(in_words(each, here.timezone), each) for each in over],
+        more=len(here.logbook) > len(standing) + len(over),
     )
 
 
