@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from time import monotonic
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
-from starlette.concurrency import run_in_threadpool
+from anyio import CapacityLimiter, to_thread
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
@@ -91,6 +91,7 @@ class Access:
         self.accounts, self.loopback, self.brake = accounts, loopback, Brake()
         user, _, password = login.partition(":") if login and ":" in login else (SHARED, "", login)
         self.shared = Account(account_name(user), OPERATOR, hashed(password)) if password else None
+        self._turns = CapacityLimiter(1)
         self._checking, self._judged = threading.Lock(), dict[str, bool]()
 
     def everyone(self) -> dict[str, Account]:
@@ -125,13 +126,16 @@ class Access:
         return account is not None
 
     def route(
-        self, page: Callable[[Visit], Response], *, public: bool = False
+        self, page: Callable[[Visit], Response], *, public: bool = False, slow: bool = False
     ) -> Callable[[Request], Awaitable[Response]]:
-        """Unless it is `public`, a page needs a viewer, and a form an operator."""
+        """Unless it is `public`, a page needs a viewer, and a form an operator.
+
+        Quick pages take turns. Side by side they would fight over the interpreter, and all be late.
+        """
 
         async def endpoint(request: Request) -> Response:
             form = await _form(request) if request.method == "POST" else {}
-            return await run_in_threadpool(answer, request, form)
+            return await to_thread.run_sync(answer, request, form, limiter=None if slow else self._turns)
 
         def answer(request: Request, form: dict[str, str]) -> Response:
             token, everyone = request.cookies.get(_cookie(request), ""), self.everyone()

@@ -83,6 +83,7 @@ def console(
         return False
 
     with ExitStack() as parts:
+        parts.enter_context(store.database.pooled())
         listener, offered = parts.enter_context(listen(settings.host, settings.port, "--reports-port")), None
         if opcua := settings.opcua:
             # A password never goes over a connection that is not encrypted.
@@ -146,6 +147,8 @@ def listen(host: str, port: int, flag: str) -> socket.socket:
 
 @contextmanager
 def _web_server(app: ASGIApp, listener: socket.socket, settings: Settings) -> Iterator[threading.Thread]:
+    # Or else each answer's body waits 40 ms for the acknowledgement of its head.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     config = uvicorn.Config(
         app,
         log_level="warning",

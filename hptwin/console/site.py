@@ -29,7 +29,8 @@ _STATIC = {"console.css": "text/css", "console.js": "text/javascript", "plotly.j
 
 def console_app(room: Room, access: Access) -> ASGIApp:
     def page(path: str, handler: Callable[[Room, Visit], Response], method: str = "GET") -> Route:
-        return Route(path, access.route(partial(handler, room)), methods=[method])
+        slow = method == "POST" or path.startswith(("/draft", "/runs"))
+        return Route(path, access.route(partial(handler, room), slow=slow), methods=[method])
 
     routes = [
         page("/", history.index_page),
@@ -50,9 +51,13 @@ def console_app(room: Room, access: Access) -> ASGIApp:
         page("/metrics", health.metrics),
         Route("/healthz", lambda _: health.healthz(room)),
         Route(
-            "/login", access.route(partial(login.login_page, access), public=True), methods=["GET", "POST"]
+            "/login",
+            access.route(partial(login.login_page, access), public=True, slow=True),
+            methods=["GET", "POST"],
         ),
-        Route("/logout", access.route(partial(login.log_out, access), public=True), methods=["POST"]),
+        Route(
+            "/logout", access.route(partial(login.log_out, access), public=True, slow=True), methods=["POST"]
+        ),
         Route("/static/{file}", _static),
     ]
     app = Starlette(routes=routes, exception_handlers={StoreError: _store_fault, HTTPException: _refusal})

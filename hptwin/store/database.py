@@ -6,6 +6,7 @@ import threading
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +52,18 @@ class Database:
         if self.file:
             # SQLite keeps its default rollback journal: unlike WAL, that can be read on a full disk.
             options = {"timeout": BUSY_SECONDS, "isolation_level": None}
-        self.engine = sa.create_engine(url, poolclass=sa.NullPool, connect_args=options, hide_parameters=True)
+        self._engine = partial(sa.create_engine, url, connect_args=options, hide_parameters=True)
+        self.engine = self._engine(poolclass=sa.NullPool)
+
+    @contextmanager
+    def pooled(self) -> Iterator[None]:
+        """Keep connections open meanwhile, for a server whose many small reads would each pay for one."""
+        plain, self.engine = self.engine, self._engine(pool_pre_ping=not self.file, max_overflow=-1)
+        try:
+            yield
+        finally:
+            self.engine, pool = plain, self.engine
+            pool.dispose()
 
     @contextmanager
     def explained(self) -> Iterator[None]:
