@@ -33,7 +33,7 @@ from hptwin.plant.base import (
     format_duration,
 )
 from hptwin.plant.data import signals as data
-from hptwin.plant.data.sources import Layout, Span
+from hptwin.plant.data.sources import Layout, OpcUaSource, Span
 from hptwin.plant.data.units import conversion, unknown_unit
 from hptwin.plant.grid import DAY, HOUR, steps_in
 from hptwin.plant.tomlfile import load_toml
@@ -141,9 +141,10 @@ class Live(Model):
 
     @model_validator(mode="after")
     def _readable(self) -> Self:
-        if not isinstance(self.source, Layout):
+        if not isinstance(self.source, Layout | OpcUaSource):
             raise ValueError(
-                f'a source of kind "{self.source.kind}" has no tank sensors. Name a SCADA source.'
+                f'a source of kind "{self.source.kind}" has no tank sensors. '
+                "Name a file, a historian or an OPC UA server."
             )
         if self.temperature_unit and not conversion(self.temperature_unit, "temperature"):
             raise ValueError(f"temperature_unit: {unknown_unit(self.temperature_unit, 'temperature')}")

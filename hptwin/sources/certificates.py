@@ -16,7 +16,7 @@ _DER = serialization.Encoding.DER
 
 def require_opcua() -> None:
     if find_spec("asyncua") is None:
-        raise InputError('OPC UA is not installed. Install it with: pip install "hptwin[opcua]"')
+        raise InputError('OPC UA is not installed. Add hptwin[opcua]. In the clone: pip install ".[opcua]"')
 
 
 @dataclass(frozen=True, repr=False)

@@ -26,7 +26,7 @@ from hptwin.sources.columns import Columns, Remarks, convert
 from hptwin.sources.loading import Context, load
 from hptwin.sources.screening import dead_codes
 from hptwin.sources.secrets import redact
-from hptwin.sources.table import when
+from hptwin.sources.table import Table, when
 
 FORMAT = 1
 #: A reading further than this outside a store's two temperatures is a sensor's fault.
@@ -95,18 +95,27 @@ def _latest(
             remarks.warnings.append(str(error))
             continue
         readings = table.frame[name].dropna().to_numpy(float) if name in table.frame else np.empty(0)
-        readings = readings[~dead_codes(readings)]
-        if not len(readings):
+        dead = dead_codes(readings)
+        if dead.all():
             silent.append(name)
             continue
+        # A value holds only until the next change, also if that is to a fault.
+        if layout.on_change and (dead[-1] or _ends_rejected(table, name)):
+            remarks.warnings.append(f'"{name}" has failed since its last valid value, so it is left out.')
+            continue
         unit = columns.unit(name, live.temperature_unit, "temperature") if name in sensors else None
-        values[name] = float(convert(readings, unit)[-1])
+        values[name] = float(convert(readings[~dead], unit)[-1])
     if silent:
         shown = "any column" if len(silent) == len(names) else ", ".join(f'"{name}"' for name in silent)
         remarks.warnings.append(
             f"live.source has no valid value of {shown} in the {format_duration(age)} to {when(at)}."
         )
     return values
+
+
+def _ends_rejected(table: Table, name: str) -> bool:
+    later = table.rejected.index > table.frame[name].dropna().index[-1]
+    return bool((table.rejected["column"][later] == name).any())
 
 
 def _plausible(store: Store, name: str, reading_c: float, remarks: Remarks) -> float:

@@ -50,7 +50,9 @@ async def _fetch(source: OpcUaSource, need: Need, start: pd.Timestamp, end: pd.T
             rejected.append(rejections(index[causes != ""], name, causes[causes != ""]))
             units[name] = await _unit(node)
     limits.refuse_cells(sum(map(len, columns.values())), len(columns), ANSWER)
-    frame = pd.concat(columns, axis=1).sort_index() if columns else pd.DataFrame(index=utc_index())
+    frame = (
+        pd.concat(columns, axis=1, sort=False).sort_index() if columns else pd.DataFrame(index=utc_index())
+    )
     return Table(frame, rejected=gather(rejected), units={name: unit for name, unit in units.items() if unit})
 
 

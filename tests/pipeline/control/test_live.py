@@ -53,6 +53,14 @@ def test_a_dead_sensor_gives_the_thermostats_answer_unless_one_may_be_missing(st
     assert step(ROWS.assign(TT102=reading), more="max_missing_sensors = 1")["mode"] == "recovery"
 
 
+@pytest.mark.parametrize("fault", ["Bad", -9999])
+def test_a_value_that_is_logged_on_change_holds_for_hours_but_not_past_a_fault(step, fault):
+    held = {"at": "2026-01-12T08:10", "old": '"sensors.csv"', "new": '"sensors.csv", on_change = true'}
+    assert step(**held)["mode"] == "recovery"
+    advice = step(ROWS.assign(TT102=[35.9, 35.9, fault]), **held)
+    assert advice["mode"] == "thermostat" and '"TT102" has failed' in " ".join(advice["warnings"])
+
+
 def test_old_readings_keep_the_last_advice(step):
     assert (
         step(

@@ -3,17 +3,21 @@
 import asyncio
 import socket
 import threading
+import tomllib
 from contextlib import contextmanager
 
 import pandas as pd
 import pytest
+import tomli_w
 
 from hptwin.errors import HptwinError, InputError
+from hptwin.pipeline.control.live import advise_now
 from hptwin.plant.data.signals import LogRef
 from hptwin.sources.archive import MemoryArchive
 from hptwin.sources.check import check_sources
 from hptwin.sources.logs import read_log
 from tests.certificates import make_identity
+from tests.control.studies import EXAMPLES
 from tests.sources.helpers import DAY, HOUR, plant_with, read
 
 NOW = pd.Timestamp.now("UTC").floor("s")
@@ -21,6 +25,7 @@ LAST = NOW.floor("h") - HOUR
 PLAIN = {"kind": "opcua", "url": "opc.tcp://127.0.0.1:1", "security": "none", "retries": 0}
 TANK = {"tank": {"side": "hot", "capacity_kwh": 1000, "level": "level"}}
 HEAT = {"heat_demand": {"source": "ua", "column": "nsu=urn:plant;s=Net;Heat"}}
+SENSORS = pd.read_csv(EXAMPLES / "sensors.csv", index_col="time").iloc[-1].to_dict()
 
 
 class Accounts:
@@ -45,7 +50,7 @@ async def fill(server, identity):
     storage.max_history_data_response_size = 10
 
     async def variable(name, history, present):
-        node = await server.nodes.objects.add_variable(ua.NodeId(name, space), name, 0.0)
+        node = await server.nodes.objects.add_variable(ua.NodeId(name, space), name, present.Value)
         await server.write_attribute_value(node.nodeid, present)
         if history:
             await node.set_attr_bit(ua.AttributeIds.AccessLevel, ua.AccessLevel.HistoryRead)
@@ -70,6 +75,11 @@ async def fill(server, identity):
     await variable("HP1.power_kw", power, power[-1])
     await variable("Level", [], value(62.0, NOW - 3 * DAY, seen=NOW + HOUR))
     await variable("Frozen", [], value(62.0, NOW - 3 * DAY))
+    for name, reading in SENSORS.items():
+        present = value(reading > 0 if name.endswith("_on") else reading, NOW - HOUR / 6, seen=NOW + HOUR)
+        await variable(name, [present], present)
+    failed = [value(35.9, NOW - HOUR / 2), value(35.9, NOW - HOUR / 3, "BadSensorFailure")]
+    await variable("Failed", failed, failed[-1])
     await server.start()
 
 
@@ -184,3 +194,40 @@ def test_without_the_extra_the_error_names_it(monkeypatch):
     monkeypatch.setattr("hptwin.sources.certificates.find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"hptwin\[opcua\]"):
         read(plant_with({"ua": PLAIN}, HEAT), "heat_demand", NOW)
+
+
+def control_step(folder, source, **nodes):
+    """The example's step, 40 minutes into its cycle, with its sensors on the server."""
+    now = pd.Timestamp.now("UTC").floor("s")
+    study = tomllib.loads((EXAMPLES / "live.toml").read_text(encoding="utf-8"))
+    study["start"] = (now - pd.Timedelta(minutes=40)).isoformat()
+    study["live"]["source"] = source | {
+        "nodes": {name: f"ns=2;s={nodes.get(name, name)}" for name in SENSORS}
+    }
+    (folder / "live.toml").write_text(tomli_w.dumps(study), encoding="utf-8")
+    return advise_now(folder / "live.toml", now.isoformat())
+
+
+@pytest.mark.services
+@pytest.mark.parametrize("history", [False, True])
+def test_a_control_step_reads_a_server_as_it_reads_a_file(secure, history, tmp_path):
+    advice = control_step(tmp_path, secure | {"history": history})
+    on_file = advise_now(EXAMPLES / "live.toml", "2026-01-12T06:40")
+    assert (advice["mode"], advice["warnings"]) == ("recovery", [])
+    for key in ("hot_level", "cold_level", "heat_pump_on", "cold_utility_kw"):
+        assert advice[key] == on_file[key]
+
+
+@pytest.mark.services
+@pytest.mark.parametrize("history", [False, True])
+def test_a_control_step_takes_no_value_from_a_sensor_with_a_bad_status(plain, history, tmp_path):
+    advice = control_step(tmp_path, plain | {"history": history}, TT102="Failed")
+    assert advice["mode"] == "thermostat" and "TT102" in advice["warnings"][0]
+
+
+@pytest.mark.services
+def test_a_control_step_answers_when_the_server_is_down(tmp_path):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        advice = control_step(tmp_path, PLAIN | {"url": f"opc.tcp://127.0.0.1:{closed.getsockname()[1]}"})
+    assert advice["fallback"] and advice["warnings"][0].startswith("live.source")
