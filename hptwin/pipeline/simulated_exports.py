@@ -58,7 +58,8 @@ def _prices(local: pd.DataFrame) -> bytes:
 def _historian(utc: pd.DataFrame) -> bytes:
     """One row for each tag and time, as historians keep them."""
     tags = utc[["heat_mw", "air_c"]].set_axis(["NET.QT101", "OUT.TT001"], axis=1)
-    rows = tags.set_axis(pd.DatetimeIndex(utc.index).strftime("%Y-%m-%d %H:%M:%S")).stack()
+    times = pd.DatetimeIndex(utc.index).strftime("%Y-%m-%d %H:%M:%S")
+    rows = tags.assign(time=times).melt("time", var_name="tag").sort_values(["time", "tag"])
     with closing(sqlite3.connect(":memory:")) as database:
-        rows.rename_axis(["time", "tag"]).rename("value").to_sql("history", database)
+        rows.to_sql("history", database, index=False)
         return database.serialize()
