@@ -77,21 +77,34 @@ def schedule(folder: Path) -> None:
     )
 
 
-def against_release(folder: Path, release: Path, turns: int, *command: object) -> None:
-    old, new = (partial(timed, tree, folder, "-m", "hptwin", *command) for tree in (release, ROOT))
-    contestants = {RELEASE: old, "with Prefect": new, "--no-prefect": partial(new, "--no-prefect")}
-    race(f"hptwin {command[0]} {Path(str(command[1])).name}", contestants, turns)
+def command(tree: Path, folder: Path, *arguments: object) -> Callable[[], Timing]:
+    return partial(timed, tree, folder, "-m", "hptwin", *arguments)
 
 
 def run(folder: Path) -> None:
     release = release_in(folder)
     for case, at in (("billund", "2026-01-14T23:00"), ("copenhagen", "2022-08-14T23:00")):
-        against_release(folder, release, 3, "run", CASES / case, "--at", at)
+        old, new = (command(tree, folder, "run", CASES / case, "--at", at) for tree in (release, ROOT))
+        race(
+            f"hptwin run, {case}", {RELEASE: old, "now": new, "--no-prefect": partial(new, "--no-prefect")}, 3
+        )
 
 
 def backfill(folder: Path, first: str = "2025-06-01", last: str = "2026-05-31") -> None:
-    command = "backfill", CASES / "billund", "--from", first, "--to", last, "--fresh"
-    against_release(folder, release_in(folder), 1, *command)
+    nights, trees = (
+        ("backfill", CASES / "billund", "--from", first, "--to", last),
+        {RELEASE: release_in(folder), "now": ROOT},
+    )
+    race(
+        f"hptwin backfill, {first} to {last}",
+        {n: command(tree, folder, *nights, "--out", n) for n, tree in trees.items()},
+        1,
+    )
+    for name in trees:
+        summary = json.loads((folder / name / "summary.json").read_bytes())
+        print(
+            f"  {name}: {len(summary['failed_nights'])} nights failed, hindsight costs {summary['hindsight_cost']:,.0f} EUR"
+        )
 
 
 if __name__ == "__main__":

@@ -33,8 +33,8 @@ READING_SHARE = 0.1
 WINDOW_HOURS, WINDOW_STEPS = 144, 288
 
 
-def optimise(system: System, say: Progress = quiet) -> Plan:
-    """`say` hears how a long horizon gets on."""
+def optimise(system: System, say: Progress = quiet, *, margins: bool = True) -> Plan:
+    """`say` hears how a long horizon gets on. Without `margins`, the schedule has no marginal costs."""
     check_solver(system.settings.solver)  # now, and not on the first night that needs branch and bound
     began = time.monotonic()
     prices, settings = prices_of(system), system.settings
@@ -47,7 +47,8 @@ def optimise(system: System, say: Progress = quiet) -> Plan:
         return replace(_by_rule(system, prices), seconds=time.monotonic() - began)
     ledger, solution, out_of_time = *found, time.monotonic() >= deadline
     schedule = read_schedule(ledger, solution.x)
-    schedule = schedule.assign(**marginal_costs(system, prices, schedule))
+    if margins:
+        schedule = schedule.assign(**marginal_costs(system, prices, schedule))
     shortfalls = explain_shortfalls(system, schedule)
     gap = min(1.0, max(0.0, solution.objective - solution.bound) / ledger.gross(solution.x))
     warnings = [*solution.warnings, *explain_surpluses(system, schedule), *ledger.warnings(solution.x)]

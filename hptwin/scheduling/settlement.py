@@ -166,7 +166,7 @@ def settle(
             cash, cash + correction, turnover(system, flows), co2_kg(system, flows), heat, cool, end
         )
 
-    best = optimise(knowing).schedule.iloc[:steps]
+    best = optimise(knowing, margins=False).schedule.iloc[:steps]
     settlement = Settlement(
         actual.index[0],
         actual.index[0] + steps * actual.step,
