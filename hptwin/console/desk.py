@@ -26,8 +26,8 @@ from hptwin.store.runs import Store
 T = TypeVar("T")
 #: The author of what nobody asked for.
 ITSELF = "hptwin"
-#: The least time between two plans that nobody asked for.
-PAUSE = pd.Timedelta(minutes=10)
+#: The least time between two plans that nobody asked for; and after one that did not come into force.
+PAUSE, LONG_PAUSE = pd.Timedelta(minutes=10), pd.Timedelta(hours=1)
 _KEPT, _WAITING = 12, 4
 _log = logging.getLogger("hptwin")
 
@@ -59,7 +59,7 @@ class Desk:
         self._planning, self._deciding, self._listing = threading.Lock(), threading.Lock(), threading.Lock()
         self._causes: list[str] = []
         self._watched_run: int | None = None
-        self._last_own: pd.Timestamp | None = None
+        self._rests_until: pd.Timestamp | None = None
 
     def reload(self) -> Plant:
         """The cause goes to the log alone, as it may quote the plant file."""
@@ -140,19 +140,22 @@ class Desk:
         self.seen = look(plant, now, before)
         if not plant.operations.replan_on or (plan := plan_in_force(self.store, plant.name, now)) is None:
             return
+        if plan.info.id != self._watched_run and self._rests_until:
+            self._rests_until = min(self._rests_until, now + PAUSE)
         # A stop is seen only once, so it is kept until it is answered, here or by another plan.
         earlier = [
             each for each in self._causes if each.endswith("stopped.") and plan.info.id == self._watched_run
         ]
         found = causes(plant, plan, self.store.logbook.known(plant.name, now), before, self.seen, now)
         self._causes, self._watched_run = list(dict.fromkeys([*earlier, *found])), plan.info.id
-        rested = self._last_own is None or now - self._last_own >= PAUSE
+        rested = self._rests_until is None or now >= self._rests_until
         left_to_operator = not plant.operations.adopt_replans and self.waiting()
         if self._causes and rested and not left_to_operator:
-            reason, self._causes, self._last_own = " ".join(self._causes), [], now
+            reason, self._causes, self._rests_until = " ".join(self._causes), [], now + LONG_PAUSE
             job = self.start(ITSELF, reason)
             job.done.wait()
             if job.error:
                 notify(plant, "failure", f"{reason} The new plan failed: {job.error}", {"at": now})
             elif plant.operations.adopt_replans:
+                self._rests_until = now + PAUSE
                 self.decide(job, ITSELF, adopts=True)

@@ -56,6 +56,11 @@ class InForce:
             kwh.loc[system.index[0]] = pd.Series(system.state.levels_kwh)
         return kwh.sort_index() / [store.capacity_kwh for store in system.stores.values()]
 
+    def output_kw(self, name: str, moment: pd.Timestamp) -> float:
+        """NaN where there was no plan."""
+        kw = self.schedule[outputs(self.system)[name]].reindex([moment.floor(self.system.step)])
+        return abs(float(kw.iloc[0]))
+
     def level(self, name: str, now: pd.Timestamp) -> float:
         shares = self.levels[name].dropna()
         return float(np.interp(0.0, (pd.DatetimeIndex(shares.index) - now).total_seconds(), shares))

@@ -10,6 +10,7 @@ from hptwin.errors import HptwinError
 from hptwin.pipeline.in_force import BEHIND, InForce
 from hptwin.pipeline.measured import metered_units, read_output
 from hptwin.plant.entries import READINGS, Entry
+from hptwin.plant.grid import TICK
 from hptwin.plant.plant import Plant
 from hptwin.scheduling.operated import STANDBY_SHARE
 from hptwin.sources.kinds import kind_of
@@ -33,6 +34,12 @@ class Sight:
     def latest(self) -> float | None:
         """None if it is too old, or could not be read."""
         return self.reading.latest if self.reading and not self.fault else None
+
+    @property
+    def taken(self) -> pd.Timestamp:
+        """When the newest value held. It is compared with the plan for then, as a meter may lag."""
+        age = self.reading.age if self.reading else None
+        return self.at - age - TICK if age else self.at
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,11 +104,11 @@ def causes(
         if (published & (ahead["price_is_forecast"] > 0)).any():
             yield "New prices are published."
     if "stop" in wanted:
-        for name, sight in seen.outputs.items() if len(ahead) else ():
+        for name, sight in seen.outputs.items():
             stopped = (
                 is_running(plan, name, before.outputs.get(name)) and is_running(plan, name, sight) is False
             )
-            if stopped and ahead[plan.system.units[name].ports[0].column].iloc[0] > 0:
+            if stopped and plan.output_kw(name, sight.taken) > 0:
                 yield f"{name} has stopped."
         for entry in entries:
             if (
@@ -113,7 +120,7 @@ def causes(
     for name in plan.system.stores if "drift" in wanted and len(ahead) else ():
         told = any((each.kind, each.subject) == ("level", name) and now < each.until for each in entries)
         if not told and (level := seen.level(plant, name)) and level.latest is not None:
-            planned = plan.level(name, now)
+            planned = plan.level(name, level.taken)
             if abs(level.latest - planned) > plant.operations.drift:
                 yield f"{name} is {level.latest:.0%} full, where the plan has {planned:.0%}."
 

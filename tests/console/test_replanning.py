@@ -1,8 +1,14 @@
+from dataclasses import replace
+
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from hptwin.pipeline.in_force import plan_in_force
 from hptwin.pipeline.night import run_night
+from hptwin.pipeline.watch import causes
+from hptwin.plant.entries import Entry
 from hptwin.plant.grid import DAY, HOUR
+from hptwin.plant.operations import Operations
 from tests.pipeline.town import AT, PLANT, town_data
 
 TRIP = {"kind": "outage", "subject": "hp1", "end": "10h"}
@@ -136,8 +142,8 @@ def test_a_broken_plant_file_is_not_quoted_and_the_plan_stays(site):
     assert "plant file has a fault" in page and "hunter2" not in page and set_point(anna) > 0
 
 
-def watched(site, causes, data, more=""):
-    site = site(f'operations = {{ replan_on = ["{causes}"]{more} }}' + METERED, data)
+def watched(site, cause, data, more=""):
+    site = site(f'operations = {{ replan_on = ["{cause}"]{more} }}' + METERED, data)
     site.desk.look_once()
     return site
 
@@ -171,3 +177,15 @@ def test_a_plan_for_a_drifting_store_can_wait_for_the_operator(site, time):
     site.desk.look_once()
     assert reasons(site) == [] and len(site.desk.jobs) == 1
     assert "tank is 30% full, where the plan has" in site.person().get("/now").text
+
+
+def test_a_planned_stop_that_a_slow_meter_shows_late_is_no_cause(site, time):
+    site = site(METERED, town_data().assign(share=0.5, hp=0), planned=False)
+    site.store.logbook.add("Smalltown", Entry("outage", "hp1", AT, AT + 4 * HOUR, "Bo", AT))
+    run_night(site.desk.plant, AT)
+    plant = site.desk.plant.model_copy(update={"operations": Operations(replan_on=["stop"])})
+    site.desk.look_once()
+    seen, plan = site.desk.seen, plan_in_force(site.store, "Smalltown", time.now)
+    running = replace(seen.outputs["hp1"], reading=replace(seen.outputs["hp1"].reading, latest=4000))
+    assert plan.output_kw("hp1", time.now) > 0
+    assert not list(causes(plant, plan, (), replace(seen, outputs={"hp1": running}), seen, time.now))

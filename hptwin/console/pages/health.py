@@ -16,6 +16,9 @@ from hptwin.console.room import Room, Situation, show
 from hptwin.pipeline.watch import unplanned
 from hptwin.sources.kinds import kind_of
 
+#: A gauge's name, its help, its value and its labels.
+Sample = tuple[str, str, float | None, dict[str, str]]
+
 
 @dataclass(frozen=True)
 class Source:
@@ -97,7 +100,9 @@ def metrics(room: Room, visit: Visit) -> Response:
     registry, gauges, edition = CollectorRegistry(), dict[str, Gauge](), room.store.edition()
     for name in room.served or room.names(edition):
         here = room.situation(name, edition)
-        samples = room.kept(("samples", name), (here, here.seen.at), partial(list, _samples(room, here)))
+        samples = room.kept(
+            ("samples", name), (here, here.seen.at), partial(list[Sample], _samples(room, here))
+        )
         for metric, text, value, labels in samples:
             if metric not in gauges:
                 gauges[metric] = Gauge(f"hptwin_{metric}", text, ["plant", *labels], registry=registry)
@@ -106,7 +111,7 @@ def metrics(room: Room, visit: Visit) -> Response:
     return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
 
 
-def _samples(room: Room, here: Situation) -> Iterator[tuple[str, str, float | None, dict[str, str]]]:
+def _samples(room: Room, here: Situation) -> Iterator[Sample]:
     yield "plan_current", "1 while there is a current plan", not _trouble(room, here), {}
     for each in _sources(here):
         seconds = None if each.age_hours is None else 3600 * each.age_hours

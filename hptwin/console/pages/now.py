@@ -139,7 +139,7 @@ def _measured(here: Situation, plan: InForce) -> dict[str, pd.Series]:
     found = {}
     for column, sight in sights.items():
         if sight and (reading := sight.reading) and reading.age is not None:
-            values, newest = reading.values.shift(freq=system.step / 2), sight.at - reading.age
+            values, newest = reading.values.shift(freq=system.step / 2), sight.taken
             values = values[(values.index >= plan.schedule.index[0]) & (values.index < newest)]
             values = values.loc[: values.last_valid_index()]  # a step that has begun has no mean yet
             found[column] = pd.concat([values, pd.Series(sight.latest, [newest], float)])
@@ -177,9 +177,10 @@ def _unit_cards(here: Situation, plan: InForce, ahead: pd.DataFrame) -> Iterator
         step = max(0, (here.now - system.index[0]) // system.step)
         is_out = name in out or bool(converter and converter.rules.out[step] and not on[0])
         sight = here.seen.outputs.get(name)
-        latest = sight.latest if sight else None
-        runs = is_running(plan, name, sight)
-        differs = latest is not None and (abs(latest - kw[0]) > OFF_PLAN * size or (runs and not on[0]))
+        latest, meant = (sight.latest, plan.output_kw(name, sight.taken)) if sight else (None, 0.0)
+        differs = latest is not None and (
+            abs(latest - meant) > OFF_PLAN * size or (is_running(plan, name, sight) and not meant)
+        )
         yield Card(
             name,
             "out" if is_out else "run" if on[0] else "off",
@@ -199,7 +200,11 @@ def _store_cards(here: Situation, plan: InForce, ahead: pd.DataFrame) -> Iterato
             f"{word} {percent(day.iloc[row], 0)} at {clock(day.index[row] + plan.system.step, here.timezone)}"
             for row, word in sorted([(int(day.argmin()), "Lowest"), (int(day.argmax()), "Highest")])
         ]
-        differs = latest is not None and abs(latest - planned) > plan.night.plant.operations.drift
+        differs = (
+            sight is not None
+            and latest is not None
+            and abs(latest - plan.level(name, sight.taken)) > plan.night.plant.operations.drift
+        )
         yield Card(
             name, "store", percent(planned, 0), _reading(sight, percent(latest, 0)), differs, ends, planned
         )
