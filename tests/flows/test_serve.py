@@ -116,6 +116,8 @@ def test_a_browser_opens_the_run_page_and_the_reports_and_calls_no_other_host(si
     with browser(http_credentials=credentials) as page:
         page.goto(site.reports)
         page.get_by_role("link", name=NAME, exact=True).click()
+        page.locator(".chart svg").first.wait_for()
+        page.get_by_role("link", name="Plans").click()
         page.get_by_role("link", name="Always the newest plan").click()
         page.locator(".main-svg").first.wait_for()
         assert NAME in page.locator("h1").inner_text() and not page.errors
