@@ -102,9 +102,8 @@ def backfill(folder: Path, first: str = "2025-06-01", last: str = "2026-05-31") 
     )
     for name in trees:
         summary = json.loads((folder / name / "summary.json").read_bytes())
-        print(
-            f"  {name}: {len(summary['failed_nights'])} nights failed, hindsight costs {summary['hindsight_cost']:,.0f} EUR"
-        )
+        failed, best = len(summary["failed_nights"]), summary["hindsight_cost"]
+        print(f"  {name}: {failed} nights failed, and hindsight costs {best:,.0f} EUR")
 
 
 if __name__ == "__main__":

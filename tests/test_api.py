@@ -47,9 +47,11 @@ def test_importing_loads_nothing_and_the_types_name_the_same_things():
 def test_the_schedule_command_loads_nothing_that_it_does_not_use(plant, tmp_path):
     INPUTS.to_csv(tmp_path / "in.csv", index_label="time")
     arguments = ["schedule", tmp_path, "--inputs", tmp_path / "in.csv", "--out", tmp_path / "out"]
+    arguments += ["--write-model", tmp_path / "model.lp"]
     loaded = loaded_by(f"from hptwin.cli.app import main; main({list(map(str, arguments))})")
     heavy = {"prefect", "sqlalchemy", "requests", "fmpy", "scipy.signal", "scipy.optimize", "statsmodels"}
     assert loaded & {"highspy", *heavy} == {"highspy"}
+    assert "heat_balance_1:" in (tmp_path / "model.lp").read_text()
 
 
 def test_a_schedule_has_figures_tables_and_a_plot(plant, tmp_path):
