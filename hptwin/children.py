@@ -42,6 +42,11 @@ def python(module: str, *arguments: object) -> list[str]:
     return [sys.executable, "-P", "-m", module, *map(str, arguments)]
 
 
+def same_imports() -> dict[str, str]:
+    """An environment in which Python finds what this process finds, even on a path that it has added."""
+    return os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+
+
 def cores() -> int:
     """Those that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -73,6 +78,7 @@ def end(process: "subprocess.Popen[Any]") -> None:
     if process.poll() is None:
         with suppress(psutil.Error):
             _kill(_family(psutil.Process(process.pid)))
+        process.kill()  # also where the system hides its children
     process.wait()
 
 
@@ -219,7 +225,7 @@ def _warden() -> int:
     """The pipe to a small process that does `_guard`. The system closes it when this process ends."""
     theirs, ours = os.pipe()
     quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    warden = subprocess.Popen(python("hptwin.children"), stdin=theirs, **quiet, **_APART)
+    warden = subprocess.Popen(python("hptwin.children"), stdin=theirs, env=same_imports(), **quiet, **_APART)
     warden.returncode = 0  # nobody waits for it, as it ends after us
     os.close(theirs)
     return ours

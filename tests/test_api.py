@@ -86,6 +86,13 @@ def test_bad_inputs_are_named(plant, inputs, message):
         hptwin.schedule(plant, inputs)
 
 
+@pytest.mark.parametrize("command", ["check", "run"])
+def test_a_misspelt_solver_is_found_before_any_work(tmp_path, cli, command):
+    (tmp_path / "plant.toml").write_text(PLANT + 'schedule.solver = "hihgs"\n')
+    done = cli(command, tmp_path / "plant.toml")
+    assert done.code == 2 and 'no solver "hihgs". Did you mean "highs"?' in done.out + done.err
+
+
 def test_a_constraint_of_ones_own_is_kept(plant):
     import pulp
 

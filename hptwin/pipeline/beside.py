@@ -42,7 +42,7 @@ class Beside:
         """`function` must do nothing but return a value."""
         work, answer = partial(function, *arguments), None
         if self.wanted:
-            with suppress(OSError):
+            with suppress(Exception):  # no process can be started, or the work cannot be pickled
                 self._process = self._process or _start()
                 answer = self._courier.submit(children.ask, self._process, pickle.dumps(work))
         return _Errand(work, answer)
@@ -58,10 +58,9 @@ class Beside:
 
 
 def _start() -> "subprocess.Popen[bytes]":
-    # It imports what this process imports, and its matrices take no more than its own core.
-    settings = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
+    settings = children.same_imports() | {"OPENBLAS_NUM_THREADS": "1"}  # it has one core to use
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    return children.start(children.python(__name__), env=os.environ | settings, **pipes)
+    return children.start(children.python(__name__), env=settings, **pipes)
 
 
 def _serve() -> None:

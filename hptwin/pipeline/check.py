@@ -9,7 +9,7 @@ import pandas as pd
 
 from hptwin.errors import HptwinError, InputError
 from hptwin.pipeline.calibration import calibrate
-from hptwin.pipeline.conditions import missing_signals
+from hptwin.pipeline.conditions import missing_signals, missing_solver
 from hptwin.pipeline.performance import map_unit
 from hptwin.pipeline.plausible import SLIP
 from hptwin.pipeline.preparation import HISTORY, Prepared, prepare_night
@@ -42,7 +42,9 @@ def check_plant(path: Path, at: str | None = None, *, with_readings: bool = Fals
     ready, run_at, readings = None, None, {}
     if plant is not None:
         # A plant with no signals is one for `hptwin schedule`, which needs none.
-        between = plant.faults() + (missing_signals(plant) if plant.signals or plant.sources else [])
+        between = plant.faults() + (
+            missing_signals(plant) if plant.signals or plant.sources else missing_solver(plant)
+        )
         named = {fault.partition(": ")[0] for fault in between}
         moment = parse_time(at, plant.timezone) if at else None
         archive = ReplayArchive(MemoryArchive(), moment or clock.now())  # so that nothing is fetched twice

@@ -17,6 +17,7 @@ from hptwin.plant.inputs import column_of, high_column_of
 from hptwin.plant.plant import Plant
 from hptwin.plant.site import Need
 from hptwin.plant.water import wet_bulb_c
+from hptwin.solver.solve import check_solver
 
 WEATHER = ("air_temperature", "humidity", "wind_speed", "solar_radiation")
 #: A price that is carried on gets a warning if it is this far from its usual value.
@@ -35,7 +36,7 @@ class Conditions:
 
 
 def missing_signals(plant: Plant) -> list[str]:
-    """What a nightly run needs that the plant file does not give."""
+    """What a nightly run needs that the plant file does not give, or names in vain."""
     signals, faults = plant.signals, []
     if "spot_price" not in signals:
         faults.append(
@@ -55,7 +56,15 @@ def missing_signals(plant: Plant) -> list[str]:
             f"signals.cool_demand: is missing, so {cooled[0]} has no heat to draw on. "
             f'Add it, or set `source = "ambient"` under [{plant.place_of(cooled[0])}].'
         )
-    return faults
+    return faults + missing_solver(plant)
+
+
+def missing_solver(plant: Plant) -> list[str]:
+    try:
+        check_solver(plant.schedule.solver)
+    except InputError as error:
+        return [str(error)]
+    return []
 
 
 def forecast_conditions(

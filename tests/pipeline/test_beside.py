@@ -13,6 +13,7 @@ def test_work_is_done_in_another_process_and_here_if_that_fails(monkeypatch):
         with pytest.raises(ValueError, match="'many'"):
             beside.submit(int, "many").result()
         beside.submit(print, "a library's chatter").result()
+        assert beside.submit(lambda: os.getpid()).result() == os.getpid()  # a lambda has no pickle
         other = psutil.Process(beside.submit(os.getpid).result())
         assert other.pid != os.getpid()
         other.kill()
