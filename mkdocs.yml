@@ -40,6 +40,7 @@ nav:
       - start.md
       - plant-file.md
       - Equipment: equipment.md
+      - twin.md
       - data.md
       - opcua.md
   - "Reference: daily use":
@@ -55,7 +56,7 @@ nav:
       - design.md
   - Methods:
       - methods.md
-      - twin.md
+      - twin-method.md
       - twin-accuracy.md
       - Forecasts: forecasting.md
       - scheduling.md

@@ -52,5 +52,8 @@ def test_the_tables_of_keys_are_those_of_the_models():
 
 @pytest.mark.parametrize("page", ["plant-file.md", "equipment.md"])
 def test_the_example_plant_files_are_valid(page):
+    """An example may show only a part of a plant."""
     texts = re.findall(r"```toml\n(.*?)```", PAGES[ROOT / "docs" / page], re.DOTALL)
-    assert texts and all(validate(tomllib.loads(text), Plant, folder=ROOT, label=page).name for text in texts)
+    rest = {"name": "Part", "timezone": "UTC", "heat_pumps": {"hp": {"heat_kw": 1000, "cop": 3}}}
+    plants = [rest | tomllib.loads(text) for text in texts]
+    assert plants and all(validate(plant, Plant, folder=ROOT, label=page).name for plant in plants)

@@ -64,14 +64,14 @@ class Modelled(Model):
     stages: Literal[1, 2] | None = None
     #: The signal that the source's inlet follows.
     source_temperature: str | None = None
-    #: The signal of the return. By default it is [forecast from the log](twin.md#temperatures).
+    #: The signal of the return. By default it is [forecast from the log](twin-method.md#temperatures).
     sink_in_temperature: str | None = None
     #: The signal of the supply. By default it is forecast from the log.
     sink_out_temperature: str | None = None
     #: In place of `sink_out_temperature`: `[{ air_c = -10, sink_out_c = 85 }, { air_c = 15, sink_out_c = 68
     #: }]`, on the signal `air_temperature`. Its ends hold.
     heating_curve: tuple[CurvePoint, ...] = ()
-    #: Whether the evaporator [frosts](twin.md#frost). By default it does if `source_temperature =
+    #: Whether the evaporator [frosts](twin-method.md#frost). By default it does if `source_temperature =
     #: "air_temperature"`.
     air_source: bool | None = None
     #: The unit's [log](data.md#logs) of operation.
@@ -83,7 +83,7 @@ class Modelled(Model):
     #: Replaces the condenser's calibrated fouling in the map.
     condenser_fouling_k_per_kw: NonNegative | None = None
     #: How much faster the compressors can run than at the clean rated point. See
-    #: [capacity](twin.md#capacity).
+    #: [capacity](twin-method.md#capacity).
     speed_reserve: Annotated[float, Field(ge=0, le=3)] | None = None
     #: [Cleaning](cleaning.md#keys) of the evaporator.
     cleaning: UnitCleaning = UnitCleaning()

@@ -1,4 +1,4 @@
-/* A heat pump of one stage, or of two with an open intercooler. docs/twin.md has the equations. */
+/* A heat pump of one stage, or of two with an open intercooler. docs/twin-method.md has the equations. */
 #ifndef HPTWIN_CYCLE_H
 #define HPTWIN_CYCLE_H
 
