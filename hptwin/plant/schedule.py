@@ -11,6 +11,8 @@ from hptwin.plant.grid import DAY, HOUR
 AIMED_GAP = 1e-4
 #: The longest horizon of a nightly run. A longer one is planned in windows.
 LONGEST_HORIZON = 14 * DAY
+#: Its time limit, unless the plant file sets one.
+LONG_TIME_LIMIT = timedelta(minutes=10)
 
 
 class ScheduleSettings(Model):
@@ -29,7 +31,8 @@ class ScheduleSettings(Model):
     gap: Annotated[float, Field(ge=0, lt=1)] | None = None
     #: With `gap` unset, a plan proven this close counts as `optimal`.
     good_enough_gap: Annotated[float, Field(ge=0, lt=1)] = 0.005
-    #: After this, the best plan so far is kept. See [the time limit](scheduling.md#the-time-limit).
+    #: After this, the best plan so far is kept. Unset, a horizon beyond 14 days has 10 minutes. See
+    #: [the time limit](scheduling.md#the-time-limit).
     time_limit: Duration = timedelta(seconds=60)
     #: The penalty on unmet demand. A unit that is dearer than this is not run. By default it is
     #: [derived](scheduling.md#shortfalls-and-targets).

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,7 @@ from hptwin.plant.curves import Floats
 from hptwin.plant.elements import POWER, Bus, Converter, Flags, Port, Store, Trade
 from hptwin.plant.inputs import State, UnitState
 from hptwin.plant.position import CLEARED, Position, held_column
-from hptwin.plant.schedule import LONGEST_HORIZON, ScheduleSettings
+from hptwin.plant.schedule import LONG_TIME_LIMIT, LONGEST_HORIZON, ScheduleSettings
 
 #: The columns that hold the unmet demand of all areas together.
 TOTAL_UNMET = {"heat": "unmet_heat_kw", "cool": "unmet_cool_kw"}
@@ -45,6 +46,11 @@ class System:
     @property
     def is_long(self) -> bool:
         return self.steps * self.step > LONGEST_HORIZON
+
+    @property
+    def time_limit(self) -> timedelta:
+        is_set = "time_limit" in self.settings.model_fields_set
+        return LONG_TIME_LIMIT if self.is_long and not is_set else self.settings.time_limit
 
     @property
     def grid(self) -> Trade:

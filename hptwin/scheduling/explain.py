@@ -36,7 +36,7 @@ def split_saving(system: System, prices: Prices, baseline: Plan, saving: float) 
     First the heat pumps share their load freely (`unit_choice`). Then the other units, supplies and sales
     are free too (`fuel_switching`). What freeing the stores adds is `storage`. Raises `TimeoutError`.
     """
-    deadline = time.monotonic() + system.settings.time_limit.total_seconds()
+    deadline = time.monotonic() + system.time_limit.total_seconds()
     levels = [store.column for store in system.stores.values()]
     others = [unit for unit in system.units.values() if not unit.runs_first]
     outputs = [unit.ports[0].column for unit in others]

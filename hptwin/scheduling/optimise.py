@@ -28,7 +28,7 @@ from hptwin.solver.windows import search_long
 #: However short the time limit, the search for a first plan gets this long.
 LEAST_SECONDS = 1.0
 #: The share of the time limit that is kept for reading the plan and its marginal costs.
-READING_SHARE = 0.1
+READING_SHARE, LONG_READING_SHARE = 0.1, 0.2
 #: A window of a long horizon lasts this long, but has no more steps than this.
 WINDOW_HOURS, WINDOW_STEPS = 144, 288
 
@@ -37,8 +37,8 @@ def optimise(system: System, say: Progress = quiet, *, margins: bool = True) -> 
     """`say` hears how a long horizon gets on. Without `margins`, the schedule has no marginal costs."""
     check_solver(system.settings.solver)  # now, and not on the first night that needs branch and bound
     began = time.monotonic()
-    prices, settings = prices_of(system), system.settings
-    deadline = began + (1 - READING_SHARE) * settings.time_limit.total_seconds()
+    prices, reading = prices_of(system), LONG_READING_SHARE if system.is_long else READING_SHARE
+    deadline = began + (1 - reading) * system.time_limit.total_seconds()
     try:
         found = _as_followers(system, prices, deadline, say) or _unit_by_unit(system, prices, deadline, say)
     except SolverError:
@@ -78,7 +78,7 @@ def _unproven(system: System, gap: float, out_of_time: bool) -> str:
 
 def _by_rule(system: System, prices: Prices) -> Plan:
     """For when the time is up. A plant must run tonight, but a study is better repeated."""
-    late = f'No plan was found within schedule.time_limit = "{format_duration(system.settings.time_limit)}"'
+    late = f'No plan was found within schedule.time_limit = "{format_duration(system.time_limit)}"'
     if system.is_long:
         raise InputError(f"{late}. Raise it, or give fewer or longer steps than these {system.steps:,}.")
     rule = baseline(system)

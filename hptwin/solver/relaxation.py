@@ -1,7 +1,7 @@
 """A problem's linear relaxation, kept in HiGHS between solves. Rows and curve points enter when needed."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
@@ -24,6 +24,17 @@ _NONE = np.empty(0, dtype=int)
 #: By the first column of a range and the one after its last: the least and the most of their sum. None of
 #: the columns is negative.
 Sums = Mapping[tuple[int, int], tuple[float, float]]
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """Where a solve ended, by the model's columns and rows: which were in HiGHS, and which were basic."""
+
+    x: Floats
+    active: NDArray[np.bool_]
+    basic_columns: NDArray[np.bool_]
+    left_out: NDArray[np.bool_]
+    basic_rows: NDArray[np.bool_]
 
 
 class Relaxation:
@@ -91,6 +102,28 @@ class Relaxation:
                 return Solution(x, objective, objective - gain, True, "highs")
             self._add_columns(entering)
 
+    def basis(self, x: Floats) -> Basis:
+        """Of the last solve, whose optimum is `x`."""
+        found = self._highs.getBasicVariables()[1]
+        columns, rows = np.zeros(len(x), dtype=bool), self._left_out.copy()
+        columns[self._columns[found[found >= 0]]], rows[self._rows[-1 - found[found < 0]]] = True, True
+        return Basis(x, self.active, columns, self._left_out, rows)
+
+    def start_from(self, basis: Basis) -> None:
+        """It may be pieced together, as HiGHS mends one that does not quite fit."""
+        self._add_columns(np.flatnonzero(basis.active & ~self.active))
+        self._add_rows(np.flatnonzero(self._left_out & ~basis.left_out))
+        model, kind, given = self.model, highspy.HighsBasisStatus, highspy.HighsBasis()
+        kinds = np.array([kind.kLower, kind.kUpper, kind.kBasic], dtype=object)
+        columns = np.where(basis.basic_columns, 2, basis.x >= model.upper - 1e-9)
+        rows = np.where(basis.basic_rows, 2, np.isinf(model.row_lower))
+        given.col_status, given.row_status = (
+            kinds[columns[self._columns]].tolist(),
+            kinds[rows[self._rows]].tolist(),
+        )
+        given.alien = True
+        self._highs.setBasis(given)
+
     def _limit_sums(self, limits: Sums) -> None:
         """Keep the sums of some ranges of columns within limits, in place of those before."""
         for span in {**self._limits, **limits}:
@@ -136,14 +169,17 @@ class Relaxation:
         if not broken.any():
             return False
         near = np.convolve(broken, np.ones(2 * NEIGHBOURS + 1))[NEIGHBOURS:-NEIGHBOURS] > 0
-        rows = np.flatnonzero(near & self._left_out)
+        self._add_rows(np.flatnonzero(near & self._left_out))
+        return True
+
+    def _add_rows(self, rows: np.ndarray) -> None:
+        model = self.model
         block = model.matrix[rows][:, self._columns]
         self._highs.addRows(
             len(rows), model.row_lower[rows], model.row_upper[rows],
             block.nnz, block.indptr[:-1], block.indices, block.data,
         )  # fmt: skip
         self._left_out[rows], self._rows = False, np.append(self._rows, rows)
-        return True
 
     def _price(self) -> tuple[np.ndarray, float]:
         """Each row's best missing point, and the most that all missing points could gain.

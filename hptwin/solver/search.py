@@ -27,6 +27,8 @@ CLOSE = 0.2
 ACCEPTED_SHARE, CLOSE_SHARE = 0.25, 0.05
 #: The search near the relaxation frees the steps this close to a switch, and has this many nodes and rounds.
 REACH, NEAR_NODES, NEAR_ROUNDS = 2, 20, 3
+#: With no more rows than this it is quick.
+QUICK_ROWS = 4000
 #: The nodes in each round of a search of the whole problem that is not patient.
 SHORT_NODES = 100
 #: A problem this small is searched whole even if its gap is already accepted.
@@ -45,8 +47,7 @@ def search(milp: Milp, solver: str, goal: Goal, known: Floats | None = None) -> 
     search_tree(standing, thorough=enough == goal.gap)
     if standing.wants(goal.accepted_gap):
         standing.try_integers(rounded_up(milp, standing.root.x))
-    # The tree leaves curves alone, so with them it may miss a much better plan.
-    _search_near_root(standing, min(enough, max(goal.gap, CLOSE * enough)) if milp.curves else enough)
+    _search_near_root(standing, max(goal.gap, CLOSE * enough), goal.gap)
     if standing.wants(goal.accepted_gap):
         bound_by_steps(standing)
     held = np.zeros(milp.steps, dtype=bool)
@@ -64,11 +65,12 @@ def search_tree(standing: Standing, *, thorough: bool = False) -> None:
     milp, goal, relaxation = standing.milp, standing.goal, standing.relaxation
     tree, at_first = Tree(relaxation, standing.root, milp.switches), relaxation.iterations
     standing.try_integers(rounded(milp, standing.root.x))
-    while tree.is_open and tree.nodes < TREE_NODES and standing.wants(goal.gap):
+    while tree.is_open and standing.wants(goal.gap):
         share = 1.0
         if not thorough and standing.has(goal.accepted_gap):
             share = CLOSE_SHARE if standing.has(CLOSE * goal.accepted_gap) else ACCEPTED_SHARE
-        if relaxation.iterations - at_first > share * TREE_EFFORT * len(milp.lazy):
+        effort = (relaxation.iterations - at_first) / (TREE_EFFORT * len(milp.lazy))
+        if max(effort, tree.nodes / TREE_NODES) >= share:
             return
         cutoff = standing.best.objective - standing.allowance(goal.gap) if standing.best else np.inf
         if tree.least_leaf < cutoff - standing.allowance(goal.accepted_gap) < np.inf:
@@ -92,7 +94,7 @@ def search_roughly(milp: Milp, solver: str, goal: Goal, usual: Floats) -> Soluti
     for x in (usual, *(way(milp, x) for x in relaxed[::-1] for way in (rounded, rounded_up))):
         if standing.wants(goal.gap):
             standing.try_integers(x)
-    _search_near_root(standing, goal.accepted_gap)
+    _search_near_root(standing, goal.accepted_gap, goal.accepted_gap)
     return standing.result()
 
 
@@ -112,10 +114,15 @@ def _neighbourhood(standing: Standing) -> Arrays | None:
     return replace(model, lower=lower, upper=upper)
 
 
-def _search_near_root(standing: Standing, enough: float) -> None:
-    """Branch and bound with the curve points found so far, again if settling finds much better ones."""
+def _search_near_root(standing: Standing, enough: float, aim: float) -> None:
+    """Branch and bound with the curve points found so far, again if settling finds much better ones.
+
+    It is tried for a gap above `enough`, or above `aim` where the problem is small enough for it to be quick.
+    """
+    if not standing.wants(aim) or (near := _neighbourhood(standing)) is None:
+        return
     for _ in range(NEAR_ROUNDS):
-        if not standing.wants(enough) or (near := _neighbourhood(standing)) is None:
+        if not standing.wants(aim if len(standing.milp.lazy) <= QUICK_ROWS else enough):
             return
         model = replace(near, upper=np.where(standing.relaxation.active, near.upper, 0.0))
         allowance = standing.allowance(standing.goal.gap)

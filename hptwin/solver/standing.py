@@ -11,7 +11,7 @@ from hptwin.solver.expression import Floats
 from hptwin.solver.formulations import Curve, off_curve, piece_at
 from hptwin.solver.milp import Flags, Milp
 from hptwin.solver.problem import Arrays
-from hptwin.solver.relaxation import Relaxation
+from hptwin.solver.relaxation import Basis, Relaxation
 from hptwin.solver.solution import Limits, Solution
 from hptwin.solver.solve import find_fault, solve
 
@@ -35,14 +35,17 @@ class Goal:
 
 
 class Standing:
-    def __init__(self, milp: Milp, solver: str, goal: Goal) -> None:
+    def __init__(self, milp: Milp, solver: str, goal: Goal, start: Basis | None = None) -> None:
         self.milp, self.model, self.solver, self.goal = milp, milp.arrays, solver, goal
         self.best: Solution | None = None
         self.relaxation = Relaxation(self.model, milp.curves, milp.lazy, self.seconds_left)
+        if start:
+            self.relaxation.start_from(start)
         self.root = self.relaxation.solve_root(goal.gap / 20)
-        self.bound = self.root.bound
+        self.bound, self.root_gross = self.root.bound, goal.measure(self.root.x)
         #: The latest optimum of a relaxation of the whole problem.
         self.last = self.root
+        self._best_gross = self.root_gross
         self.warnings: dict[str, None] = {}
         self._tried: set[bytes] = set()
 
@@ -54,19 +57,23 @@ class Standing:
 
     def allowance(self, gap: float) -> float:
         """A poor plan's penalties must not widen the allowed gap, so the relaxation caps the scale."""
-        return gap * min(self.goal.measure(each.x) for each in (self.best or self.root, self.last))
+        last = self.root_gross if self.last is self.root else self.goal.measure(self.last.x)
+        return gap * min(self._best_gross, last)
 
     def has(self, gap: float) -> bool:
         """The solvers' own tolerances leave about a millionth."""
         best = self.best
-        return best is not None and best.objective - self.bound <= (gap + 1e-6) * self.goal.measure(best.x)
+        return best is not None and best.objective - self.bound <= (gap + 1e-6) * self._best_gross
 
     def wants(self, gap: float) -> bool:
         return not self.has(gap) and self.seconds_left() > 0
 
+    @property
+    def deadline(self) -> float:
+        return self.goal.deadline if self.best else max(self.goal.deadline, self.goal.first_deadline)
+
     def seconds_left(self) -> float:
-        goal = self.goal
-        return (goal.deadline if self.best else max(goal.deadline, goal.first_deadline)) - time.monotonic()
+        return self.deadline - time.monotonic()
 
     def off_curves(self, x: Floats) -> Flags:
         """By step."""
@@ -118,7 +125,7 @@ class Standing:
         objective = self.model.objective(found.x)
         if (self.best is None or objective < self.best.objective) and not find_fault(self.model, found.x):
             x = found.x.clip(self.model.lower, self.model.upper)
-            self.best = replace(found, x=x, objective=objective)
+            self.best, self._best_gross = replace(found, x=x, objective=objective), self.goal.measure(x)
 
 
 def _narrow(curve: Curve, x: Floats, upper: Floats) -> np.ndarray:

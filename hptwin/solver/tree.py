@@ -20,6 +20,8 @@ from hptwin.solver.solution import Solution
 #: What is split first: a unit's number of starts, then when it runs, and last its place on its curve.
 _COUNT, _TIMING, _CURVE = 2, 1, 0
 _WHOLE = 1e-6
+#: How far a dive may rise above the lowest bound, as a share of what that has gained on the root.
+_DIVE = 0.3
 
 
 @dataclass(frozen=True, order=True)
@@ -49,6 +51,7 @@ class Tree:
         self.least_leaf = self._least_dropped = np.inf
         self._open: list[_Node] = []
         self._next: _Node | None = None
+        self._root_bound = root.bound
         self._split(root.x, root.bound, {})
 
     @property
@@ -62,7 +65,7 @@ class Tree:
 
     def step(self, cutoff: float, within: float) -> Solution | None:
         """Take one node. Returns its optimum if that is below `cutoff` and has whole numbers of starts."""
-        node, self._next = self._next or heapq.heappop(self._open), None
+        node, self._next = self._take(cutoff), None
         found, bound, model = None, node.bound, self.relaxation.model
         if bound < cutoff:
             self.nodes += 1
@@ -78,6 +81,15 @@ class Tree:
             return None
         split = self._split(found.x, bound, node.limits)
         return None if split and split.rank == _COUNT else found
+
+    def _take(self, cutoff: float) -> _Node:
+        """Once there is a solution, a dive is left where its bound jumps far above the others'."""
+        if self._next is None:
+            return heapq.heappop(self._open)
+        lowest = self._open[0].bound
+        if np.isfinite(cutoff) and self._next.bound > lowest + _DIVE * (lowest - self._root_bound):
+            return heapq.heapreplace(self._open, self._next)
+        return self._next
 
     def _split(self, x: Floats, bound: float, limits: Sums) -> _Split | None:
         split = max(self._integer_splits(x), default=None) or max(self._curve_splits(x), default=None)
@@ -98,8 +110,8 @@ class Tree:
             on = switch.on.columns[:, 0]
             if parts[on].max() <= _WHOLE:
                 continue
-            # On a tie, the starts so far split better than one step does.
-            yield _whole_sum(_TIMING, 0.99 * parts[on].sum(), x, on[_middle(parts[on])], 1)
+            # One step splits less well than the starts so far do.
+            yield _whole_sum(_TIMING, 0.5 * parts[on].sum(), x, on[_middle(parts[on])], 1)
             if switch.start is None or not switch.start_cost:  # starts that are free may be made up
                 continue
             first, so_far = switch.start.columns[0, 0], _part(switch.start.at(x).cumsum())

@@ -1,4 +1,5 @@
 import sys
+import time
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -103,6 +104,16 @@ def test_a_false_claim_of_infeasibility_is_overruled(monkeypatch):
 
     monkeypatch.setattr(door, "solve_cbc", refuse)
     assert solve(cover()[0]).objective == pytest.approx(16)
+
+
+def test_a_strict_limit_is_not_spent_again_on_the_other_solver(monkeypatch):
+    def overrun(model, limits, start):
+        time.sleep(limits.seconds)
+        raise SolverError("CBC ran past its time limit.")
+
+    monkeypatch.setattr(door, "solve_cbc", overrun)
+    with pytest.raises(SolverError, match=r"time limit\.$"):
+        solve(cover()[0], limits=Limits(seconds=0.01, strict=True))
 
 
 def test_when_both_fail_the_error_names_both():
