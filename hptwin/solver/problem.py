@@ -47,6 +47,23 @@ class Arrays:
             self.row_upper - used,
         )
 
+    def shrunk(self) -> tuple["Arrays", NDArray[np.bool_], NDArray[np.bool_]]:
+        """With no fixed variables, and rows of one variable as bounds. Also the columns and rows kept."""
+        free = self.lower < self.upper
+        small = self.columns(free, self.lower)
+        lower, upper, matrix = small.lower.copy(), small.upper.copy(), small.matrix
+        sizes = np.diff(matrix.indptr)
+        single = sizes == 1
+        columns, factors = (part[matrix.indptr[:-1][single]] for part in (matrix.indices, matrix.data))
+        ends = np.sort([small.row_lower[single] / factors, small.row_upper[single] / factors], axis=0)
+        np.maximum.at(lower, columns, ends[0])
+        np.minimum.at(upper, columns, ends[1])
+        # A row that cannot be kept stays, for the solver to judge.
+        single[single] = (lower <= upper)[columns]
+        lower, upper = np.where(lower <= upper, (lower, upper), (small.lower, small.upper))
+        kept = ~single & ((sizes > 0) | (small.row_lower > 1e-6) | (small.row_upper < -1e-6))
+        return replace(small, lower=lower, upper=upper).rows(kept), free, kept
+
     def rows(self, keep: NDArray[np.bool_]) -> "Arrays":
         if keep.all():
             return self

@@ -68,6 +68,8 @@ class Relaxation:
         self._highs.setOptionValue("simplex_scale_strategy", 4)  # by the largest value
         #: Simplex iterations so far, as a measure of effort that is the same on every machine.
         self.iterations = 0
+        #: The last optimum.
+        self.x = model.lower
 
     def solve_root(self, within: float) -> Solution:
         """Only with every point in does a failure prove that the problem has no solution."""
@@ -94,7 +96,7 @@ class Relaxation:
         self._lower, self._upper, columns = lower, upper, self._columns[changed]
         self._highs.changeColsBounds(len(changed), changed.astype(np.int32), lower[columns], upper[columns])
         while True:
-            x = self._run()
+            x = self.x = self._run()
             if self._add_broken_rows(x):
                 continue
             objective, (entering, gain) = self.model.objective(x), self._price()
@@ -102,12 +104,12 @@ class Relaxation:
                 return Solution(x, objective, objective - gain, True, "highs")
             self._add_columns(entering)
 
-    def basis(self, x: Floats) -> Basis:
-        """Of the last solve, whose optimum is `x`."""
+    def basis(self) -> Basis:
+        """Of the last solve."""
         found = self._highs.getBasicVariables()[1]
-        columns, rows = np.zeros(len(x), dtype=bool), self._left_out.copy()
+        columns, rows = np.zeros(len(self.x), dtype=bool), self._left_out.copy()
         columns[self._columns[found[found >= 0]]], rows[self._rows[-1 - found[found < 0]]] = True, True
-        return Basis(x, self.active, columns, self._left_out, rows)
+        return Basis(self.x, self.active, columns, self._left_out, rows)
 
     def start_from(self, basis: Basis) -> None:
         """It may be pieced together, as HiGHS mends one that does not quite fit."""

@@ -24,7 +24,7 @@ TREE_NODES, TREE_EFFORT = 300, 12.0
 #: A gap under this share of the accepted one is close.
 CLOSE = 0.2
 #: The shares of that effort that are spent on a gap that is accepted already, and on one that is close.
-ACCEPTED_SHARE, CLOSE_SHARE = 0.25, 0.05
+ACCEPTED_SHARE, CLOSE_SHARE = 0.25, 0.04
 #: The search near the relaxation frees the steps this close to a switch, and has this many nodes and rounds.
 REACH, NEAR_NODES, NEAR_ROUNDS = 2, 20, 3
 #: With no more rows than this it is quick.

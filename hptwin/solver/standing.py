@@ -15,6 +15,9 @@ from hptwin.solver.relaxation import Basis, Relaxation
 from hptwin.solver.solution import Limits, Solution
 from hptwin.solver.solve import find_fault, solve
 
+#: Integers that differ from the last relaxation's by more than this in the mean step are far from it.
+FAR = 0.03
+
 
 @dataclass(frozen=True)
 class Goal:
@@ -110,16 +113,32 @@ class Standing:
         # A binary that was a millionth, and is now 0, may have let a large unit make a little while off.
         if not find_fault(model, found.x, 1e-9) and not self.off_curves(found.x).any():
             self.offer(found)
-        needed = np.flatnonzero(found.x)
+        try:
+            is_far = np.abs(found.x - self.relaxation.x)[model.integer].sum() > FAR * self.milp.steps
+            x = (
+                self._solve_apart(lower, upper)
+                if is_far and not curves
+                else self._narrow(found.x, lower, upper)
+            )
+        except SolverError:
+            return np.inf
+        self.offer(replace(found, x=x))
+        return model.objective(x)
+
+    def _solve_apart(self, lower: Floats, upper: Floats) -> Floats:
+        """What is left is small, and the relaxation keeps its basis."""
+        small, free, kept = replace(self.model, lower=lower, upper=upper).shrunk()
+        x = lower.copy()
+        x[free] = Relaxation(small, (), self.milp.lazy[kept], self.seconds_left).solve_root(0.0).x
+        return x
+
+    def _narrow(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
+        needed = np.flatnonzero(x)
         while True:
-            try:
-                linear = self.relaxation.solve(lower, upper, self.goal.gap / 1000, needed)
-            except SolverError:
-                return np.inf
-            needed = np.concatenate([needed[:0], *(_narrow(curve, linear.x, upper) for curve in curves)])
+            x = self.relaxation.solve(lower, upper, self.goal.gap / 1000, needed).x
+            needed = np.concatenate([needed[:0], *(_close_points(c, x, upper) for c in self.milp.curves)])
             if not len(needed):
-                self.offer(replace(linear, solver=found.solver))
-                return linear.objective
+                return x
 
     def offer(self, found: Solution) -> None:
         objective = self.model.objective(found.x)
@@ -128,7 +147,7 @@ class Standing:
             self.best, self._best_gross = replace(found, x=x, objective=objective), self.goal.measure(x)
 
 
-def _narrow(curve: Curve, x: Floats, upper: Floats) -> np.ndarray:
+def _close_points(curve: Curve, x: Floats, upper: Floats) -> np.ndarray:
     """Close some points of the rows that are off the curve. Returns the columns that now end their ranges.
 
     The points above the row's piece go first: less output always leaves a solution, more may not.

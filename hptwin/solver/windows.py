@@ -58,9 +58,10 @@ def _pieced_basis(milp: Milp, goal: Goal, length: int, say: Progress) -> Basis |
         part = milp.part(start, stop, own_rows, whole.x)
         relaxation = Relaxation(part.arrays, part.curves, part.lazy, lambda: deadline - time.monotonic())
         try:
-            found = relaxation.basis(relaxation.solve_root(goal.gap).x)
+            relaxation.solve_root(goal.gap)
         except InfeasibleError:
             return None
+        found = relaxation.basis()
         whole.x[own_columns], whole.active[own_columns] = found.x, found.active
         whole.basic_columns[own_columns] = found.basic_columns
         whole.left_out[own_rows], whole.basic_rows[own_rows] = found.left_out, found.basic_rows
