@@ -3,7 +3,10 @@
 import pkgutil
 import re
 import runpy
+import subprocess
+import sys
 import tomllib
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -12,6 +15,7 @@ from hptwin.cli.app import COMMANDS
 from hptwin.plant.keys import keys_of, models_under
 from hptwin.plant.plant import Plant
 from hptwin.plant.tomlfile import validate
+from tests.services import need
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]}
@@ -57,3 +61,12 @@ def test_the_example_plant_files_are_valid(page):
     rest = {"name": "Part", "timezone": "UTC", "heat_pumps": {"hp": {"heat_kw": 1000, "cop": 3}}}
     plants = [rest | tomllib.loads(text) for text in texts]
     assert plants and all(validate(plant, Plant, folder=ROOT, label=page).name for plant in plants)
+
+
+@pytest.mark.slow
+def test_the_site_loads_nothing_from_another_host(tmp_path):
+    need(find_spec("mkdocs"), "mkdocs")
+    subprocess.run([sys.executable, "-m", "mkdocs", "build", "-q", "-d", tmp_path], cwd=ROOT, check=True)
+    html = "".join(path.read_text(encoding="utf-8") for path in tmp_path.rglob("*.html"))
+    loaded = re.findall(r'<(?:link|script|img)[^>]* (?:href|src)="([^"]*)', html)
+    assert loaded and [address for address in loaded if "//" in address] == []

@@ -1,6 +1,6 @@
 """The twin's steady states against the same cycle in TESPy, with CoolProp's ammonia and water.
 
-TESPy sizes its own heat exchangers from the design rules in docs/twin.md. It gets the compressors'
+TESPy sizes its own heat exchangers from the design rules in docs/twin-method.md. It gets the compressors'
 efficiency from the twin, since that is an input to any cycle model.
 """
 

@@ -1,7 +1,7 @@
 """The single-stage and transcritical cycles against TESPy, with CoolProp's properties.
 
 TESPy gets the twin's efficiency, which is an input to any cycle model. At the rated point it sizes its own
-exchangers from the rules in docs/twin.md, and off it, it finds the pressures itself.
+exchangers from the rules in docs/twin-method.md, and off it, it finds the pressures itself.
 """
 
 import numpy as np
