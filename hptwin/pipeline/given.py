@@ -54,7 +54,9 @@ def _coming_round(system: System) -> System:
     stores = {
         name: replace(store, end_kwh=max(system.state.levels_kwh[name], store.reserve_kwh[-1]))
         for name, store in system.stores.items()
-        if store.end_kwh is None and store.value_per_mwh is None and not store.targets
+        if store.end_kwh is None
+        and store.value_per_mwh is None
+        and not any(target.low_kwh.any() for target in store.targets)
     }
     return replace(system, stores={**system.stores, **stores})
 

@@ -23,7 +23,7 @@ from hptwin.solver.problem import Arrays
 from hptwin.solver.solution import Limits, Solution
 
 #: CBC does not look at its clock in every phase, so it is asked to stop well before it is killed.
-_STRICT_SHARE = 0.8
+_STRICT_SHARE = 0.85
 _NUMBER = r"(-?\d+\.?\d*(?:e[-+]?\d+)?)"
 
 

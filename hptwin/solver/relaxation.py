@@ -160,6 +160,7 @@ class Relaxation:
             if status == _Status.kTimeLimit:
                 break
             highs.clearSolver()
+            highs.setOptionValue("presolve", "on")
         raise SolverError(f"HiGHS found no solution: {highs.modelStatusToString(status)}.")
 
     def _add_broken_rows(self, x: Floats) -> bool:

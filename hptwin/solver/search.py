@@ -1,8 +1,8 @@
 """Solve a problem over some days, in stages. The first stage that proves the gap is the last.
 
 The relaxation gives a bound, and rounding it a plan. A short tree on the units' starts mostly closes the gap
-between them. Only if not does the solver's branch and bound run: near the relaxation, on single steps that
-leave their curves, and last on the whole problem.
+between them. Only if not does the solver's branch and bound run: near the relaxation, and on the whole
+problem if solving single steps does not raise the bound enough.
 """
 
 from contextlib import suppress
@@ -121,8 +121,9 @@ def _search_near_root(standing: Standing, enough: float, aim: float) -> None:
     """
     if not standing.wants(aim) or (near := _neighbourhood(standing)) is None:
         return
+    is_quick = len(standing.milp.lazy) <= QUICK_ROWS and not standing.goal.is_part
     for _ in range(NEAR_ROUNDS):
-        if not standing.wants(aim if len(standing.milp.lazy) <= QUICK_ROWS else enough):
+        if not standing.wants(aim if is_quick else enough):
             return
         model = replace(near, upper=np.where(standing.relaxation.active, near.upper, 0.0))
         allowance = standing.allowance(standing.goal.gap)

@@ -17,6 +17,8 @@ from hptwin.solver.solve import find_fault, solve
 
 #: Integers that differ from the last relaxation's by more than this in the mean step are far from it.
 FAR = 0.03
+#: The share of the time left that branch and bound gets. The rest is for settling its answer.
+BRANCH_SHARE = 0.95
 
 
 @dataclass(frozen=True)
@@ -87,8 +89,8 @@ class Standing:
         free = model.lower < model.upper
         small = model.columns(free, model.lower)
         empty = (np.diff(small.matrix.indptr) == 0) & (small.row_lower <= 1e-6) & (small.row_upper >= -1e-6)
-        limits, start = replace(limits, strict=True), None if start is None else start[free]
-        found = solve(small.rows(~empty), self.solver, limits, start=start)
+        limits = replace(limits, seconds=BRANCH_SHARE * limits.seconds, strict=True)
+        found = solve(small.rows(~empty), self.solver, limits, start=None if start is None else start[free])
         self.warnings |= dict.fromkeys(found.warnings)
         if found.warnings:  # a solver that has failed is not asked again
             self.solver = found.solver
@@ -107,19 +109,18 @@ class Standing:
 
         Returns the objective that this reaches, which is infinite if there is none.
         """
-        model, curves = self.model, self.milp.curves
+        model = self.model
         lower = np.where(model.integer, found.x.round(), model.lower)
         upper = np.where(model.integer, found.x.round(), model.upper)
         # A binary that was a millionth, and is now 0, may have let a large unit make a little while off.
         if not find_fault(model, found.x, 1e-9) and not self.off_curves(found.x).any():
             self.offer(found)
+        is_far = np.abs(found.x - self.relaxation.x)[model.integer].sum() > FAR * self.milp.steps
         try:
-            is_far = np.abs(found.x - self.relaxation.x)[model.integer].sum() > FAR * self.milp.steps
-            x = (
-                self._solve_apart(lower, upper)
-                if is_far and not curves
-                else self._narrow(found.x, lower, upper)
-            )
+            if is_far and not self.milp.curves:
+                x = self._solve_apart(lower, upper)
+            else:
+                x = self._narrow(found.x, lower, upper)
         except SolverError:
             return np.inf
         self.offer(replace(found, x=x))

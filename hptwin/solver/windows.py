@@ -3,6 +3,7 @@
 The whole relaxation sees every season, so it sets the stores' levels and shares out quotas between windows.
 """
 
+import math
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -16,7 +17,7 @@ from hptwin.progress import Progress
 from hptwin.solver.milp import Milp
 from hptwin.solver.parts import Span, bound_by_parts, bound_by_steps
 from hptwin.solver.relaxation import Basis, Relaxation
-from hptwin.solver.search import CLOSE, search, search_tree
+from hptwin.solver.search import search, search_tree
 from hptwin.solver.solution import Solution
 from hptwin.solver.standing import Goal, Standing
 from hptwin.solver.tree import rounded, rounded_up
@@ -35,16 +36,15 @@ def search_long(milp: Milp, solver: str, goal: Goal, window: int, say: Progress)
     standing.try_integers(rounded(milp, standing.root.x))
     if standing.best is None:
         standing.try_integers(rounded_up(milp, standing.root.x))
-    enough = goal.gap if goal.patient else CLOSE * goal.accepted_gap
     for rounds in count(1):
-        if not standing.wants(enough):
+        if not standing.wants(goal.gap if rounds == 1 else goal.accepted_gap):
             break
         _sweep(standing, window, say)
         if standing.best and standing.wants(goal.accepted_gap):
             _prove(standing, 2 * window, say)
         if window >= milp.steps or (rounds >= ROUNDS and standing.best and not goal.patient):
             break
-        window, enough = 2 * window, goal.accepted_gap
+        window *= 2
     return standing.result()
 
 
@@ -110,9 +110,15 @@ def _goal_of(standing: Standing, part: Milp) -> Goal:
     """Its share of the whole's gap. Its effort is bounded, so that no window takes the time of the others."""
     goal = standing.goal
     gross = standing.root_gross * part.steps / standing.milp.steps
-    gap = max(goal.gap, CLOSE * goal.accepted_gap) / 3
-    return Goal(
-        gap, goal.accepted_gap, lambda _: gross, patient=False, deadline=standing.deadline, is_part=True
+    gap = goal.gap / 3 if goal.patient else goal.gap
+    return replace(
+        goal,
+        gap=gap,
+        measure=lambda _: gross,
+        patient=False,
+        deadline=standing.deadline,
+        first_deadline=0.0,
+        is_part=True,
     )
 
 
@@ -124,6 +130,6 @@ def _spans(steps: int, length: int, stride: int) -> list[Span]:
 
 def _told(spans: Sequence[Span], what: str, say: Progress) -> Iterator[Span]:
     for number, span in enumerate(spans):
-        if number % max(1, len(spans) // 5) == 0:
+        if number % math.ceil(len(spans) / 4) == 0:
             say(f"{what}: window {number + 1} of {len(spans)}")
         yield span
