@@ -49,7 +49,7 @@ def test_over_a_year_a_store_ends_where_it_began(days, end_kwh):
 
 @pytest.mark.slow
 def test_billund_s_year_costs_what_a_textbook_milp_finds(shared):
-    # benchmarks/scheduling/year.py finds 35.115 million with one meter, proven to 0.01 %.
+    # benchmarks/scheduling/sizes.py finds 35.115 million with one meter, proven to 0.01 %.
     folder = shared / "cases" / "billund-published"
     system = read_given(load_plant(folder), folder / "year.csv").system
     plan = optimiser.optimise(system)
