@@ -17,6 +17,7 @@ STARTS = ("2025-10-03", "2025-08-04")
 RUN_TIMES = {
     f"heat_pumps.hp{n}.{key}": v for n in (1, 2) for key, v in (("min_up", "2h"), ("start_cost", 20))
 }
+HOT_TANK = {"stores.hot": {"side": "hot", "volume_m3": 100, "min_c": 45, "max_c": 70}}
 GAS = {"boilers.gas": {"heat_kw": 5000, "fuel": "gas", "efficiency": 0.9}, "fuels.gas": {"price_per_mwh": 50}}
 #: Each change to `dispatch` rules out the small model for heat pumps that follow the demand.
 VARIANTS = {
@@ -27,7 +28,7 @@ VARIANTS = {
     "billund": ("billund", {}),
     "billund, small tank": ("billund", {"stores.tank.volume_m3": 100}),
     "dispatch, boiler": ("dispatch", GAS),
-    "dispatch, hot tank": ("dispatch", RUN_TIMES | {"stores.hot": {"side": "hot", "capacity_kwh": 3000}}),
+    "dispatch, hot tank": ("dispatch", RUN_TIMES | HOT_TANK),
     "dispatch, ramps": ("dispatch", RUN_TIMES | {f"heat_pumps.hp{n}.ramp_kw_per_h": 3000 for n in (1, 2)}),
 }
 
