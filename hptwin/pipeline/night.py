@@ -125,6 +125,7 @@ def next_night(
         split=split,
         settled=settled,
         course=course,
+        filling_kw=_filling_kw(plant, store, at, start) if start < at else {},
         calibrations=calibrations,
         assumed=assumed,
         bids=standing_bids(plant, store, at),
@@ -133,6 +134,18 @@ def next_night(
         start=start,
     )
     return replace(night, warnings=(*night.warnings, *warnings)), info.id if info else None
+
+
+def _filling_kw(plant: Plant, store: Store, at: pd.Timestamp, start: pd.Timestamp) -> dict[str, float]:
+    """By store, the net flow of the plan in force in the step from `start`."""
+    info = store.latest(plant.name, LIVE, at + TICK)
+    if info is None or info.summary.get("simulated", False) != plant.simulated:
+        return {}
+    if "schedule" not in (last := StoredNight.load(store, info.id)).record.frames:
+        return {}
+    planned = last.inputs
+    gains = Course.of(planned, last.schedule).levels.diff().shift(-1).dropna() / planned.hours
+    return {str(name): float(kw[start]) for name, kw in gains.items() if start in gains.index}
 
 
 def _paid_peak(plant: Plant, last: StoredNight, start: pd.Timestamp) -> State:

@@ -66,6 +66,8 @@ class Known(TypedDict, total=False):
     #: What the last plan left.
     settled: State | None
     course: Course | None
+    #: By store, what the plan in force puts in during the first step, if that has begun.
+    filling_kw: Mapping[str, float]
     calibrations: Mapping[str, dict[str, Any]] | None
     #: Whether measured and entered levels and states count. They do by default.
     sensors: bool
@@ -135,7 +137,8 @@ def prepare_from(
         known.get("archive"),
         foreseen,
     )
-    step, entries = pd.Timedelta(plant.schedule.step), bearing_on(known.get("entries", ()), index[0])
+    step, course = pd.Timedelta(plant.schedule.step), known.get("course")
+    entries = bearing_on(known.get("entries", ()), index[0], course.levels.index[0] if course else None)
     readings = {name: job.result() for name, job in gathered.readings.items()}
     units = {name: job.result() for name, job in map_jobs.items()}
     curves = {name: unit.curves for name, unit in units.items()}
@@ -150,7 +153,8 @@ def prepare_from(
         known.get("assumed", ()),
         archive,
         entries,
-        known.get("course"),
+        course,
+        known.get("filling_kw"),
     )
     if (bids := known.get("bids")) is not None:
         inputs, unsure = bound(plant, inputs, bids, lambda name: readings[name].values, at)

@@ -22,6 +22,8 @@ from hptwin.twin.recording import complete
 
 #: With run times longer than this, to guess a unit's state is worth a warning.
 SLOW_HOURS = 2.0
+#: A longer gap between an entered level and the flows that are known is worth a warning.
+BLIND = 2 * HOUR
 #: A unit's state, and whether it was on at each time before.
 Measured = tuple[UnitState, pd.Series]
 _INSTEAD = {"settled": "the last plan's settled {}", "unknown": "the guess that it is off"}
@@ -56,16 +58,24 @@ def starting_state(
     archive: Archive | None,
     entries: Sequence[Entry] = (),
     course: Course | None = None,
+    filling_kw: Mapping[str, float] | None = None,
 ) -> tuple[State, dict[str, str], list[str]]:
     """The state, the origin of each store's level and unit's state, and warnings.
 
     A backfill gives no `readings` after its first night, as the real plant did not follow its plans.
+    `filling_kw` is what the plan in force puts into each store, if the first step has begun.
     """
     state, origins, warnings = settled or State(), dict[str, str](), list[str]()
     levels = {name: kwh for name, kwh in state.levels_kwh.items() if name not in assumed}
     units = {name: unit for name, unit in state.units.items() if name not in assumed}
     spent, knew = dict(state.spent), {each.id: each for each in (course.knew if course else ())}
     told = {(each.kind, each.subject): each for each in sorted(entries, key=lambda each: each.start)}
+
+    holding, first = {(each.kind, each.subject) for each in entries if at < each.until}, system.index[0]
+
+    def since_first(name: str, read: pd.Timestamp) -> float:
+        """The plan counts its first step whole, so what has flowed in it must not be in its start too."""
+        return (filling_kw or {}).get(name, 0.0) * max(0.0, (read - first) / HOUR)
 
     def lacks(name: str, what: str) -> None:
         instead = _INSTEAD.get(origins[name], origins[name]).format(what)
@@ -75,12 +85,19 @@ def starting_state(
         origins[name] = "settled" if name in levels else "start_level"
         if readings is None or name in assumed:
             continue
-        share, entry = readings[store.level].latest if store.level else None, told.get(("level", name))
-        holds = entry is not None and at < entry.until
-        if share is not None and not holds:
-            levels[name], origins[name] = share * system.stores[name].capacity_kwh, "measured"
+        sensor, entry = readings[store.level] if store.level else None, told.get(("level", name))
+        holds = ("level", name) in holding
+        if sensor and sensor.latest is not None and not holds:
+            kwh, read = sensor.latest * system.stores[name].capacity_kwh, at - (sensor.age or 0 * HOUR)
+            levels[name], origins[name] = kwh - since_first(name, read), "measured"
         elif entry and not (entry.id in knew and name in levels):
-            levels[name], origins[name] = _entered_level(entry, system.stores[name], course), "entered"
+            kwh = _entered_level(entry, system.stores[name], course)
+            levels[name], origins[name] = kwh - since_first(name, entry.start), "entered"
+            if (blind := (course.levels.index[0] if course else first) - entry.start) > BLIND:
+                warnings.append(
+                    f"What went into or out of {name} in the {blind / HOUR:.0f} hours after its entered "
+                    "level was read is not counted. Enter its present level."
+                )
         elif store.level and not holds:
             lacks(name, "level")
     for gone in bearing_on(knew.values(), system.index[0]):
@@ -96,7 +113,8 @@ def starting_state(
             continue
         found = _from_output(readings[signal], unit, at) if signal else None
         found = found or _logged_state(plant, name, at, archive)
-        if (entry := told.get(("state", name))) and at < entry.until:
+        entry = told.get(("state", name))
+        if entry and (("state", name) in holding or (not found and _binds(entry, unit, first))):
             if not (entry.id in knew and name in units):
                 before = found[0] if found else units.get(name)
                 units[name], origins[name] = _entered_state(entry, before, at), "entered"
@@ -115,6 +133,8 @@ def starting_state(
                 f"It is not known whether {name} is running, so the plan takes it to be off. "
                 f"Under [{plant.place_of(name)}], name its output signal or give its start_state."
             )
+        if at > first and origins[name] in ("entered", "measured"):  # run times count from the first step
+            units[name] = replace(units[name], hours=max(0.0, units[name].hours - (at - first) / HOUR))
     return (
         system.starting(replace(state, levels_kwh=levels, units=units, spent=spent)).state,
         origins,
@@ -130,6 +150,13 @@ def _entered_level(entry: Entry, store: Store, course: Course | None) -> float:
     ran = course.levels[store.name]
     hours = (pd.DatetimeIndex(ran.index) - entry.start) / HOUR
     return kwh + ran.iloc[-1] - float(np.interp(0.0, hours, ran))
+
+
+def _binds(entry: Entry, unit: Converter, first: pd.Timestamp) -> bool:
+    """Whether the unit's run or rest time keeps it in an entered state still."""
+    return (first - entry.start) / HOUR < (
+        unit.rules.min_up_h if entry.choice == "on" else unit.rules.min_down_h
+    )
 
 
 def _entered_state(entry: Entry, before: UnitState | None, at: pd.Timestamp) -> UnitState:

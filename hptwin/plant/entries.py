@@ -61,12 +61,21 @@ class Entry:
         )
 
 
-def bearing_on(entries: Iterable[Entry], start: pd.Timestamp) -> tuple[Entry, ...]:
-    """Those that can matter to a plan from `start`. A reading still tells something for a day."""
+def bearing_on(
+    entries: Iterable[Entry], start: pd.Timestamp, last: pd.Timestamp | None = None
+) -> tuple[Entry, ...]:
+    """Those that can matter to a plan from `start`, where the plan before it began at `last`.
+
+    A reading still tells something for a day, and a level until a plan has taken it up.
+    """
     spare = {kind: pd.Timedelta(days=1) for kind in READINGS}
     return tuple(
         entry
         for entry in entries
         if not entry.withdrawn
-        and (entry.kind == "cleaning" or entry.until + spare.get(entry.kind, pd.Timedelta(0)) > start)
+        and (
+            entry.kind == "cleaning"
+            or entry.until + spare.get(entry.kind, pd.Timedelta(0)) > start
+            or (entry.kind == "level" and last is not None and entry.until > last)
+        )
     )

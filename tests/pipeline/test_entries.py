@@ -4,7 +4,10 @@ import pandas as pd
 import pytest
 
 from hptwin.pipeline.entering import WrongEntry, read_entry
+from hptwin.pipeline.in_force import plan_in_force
 from hptwin.pipeline.night import next_night, run_night
+from hptwin.pipeline.replan import replan
+from hptwin.plant.entries import Entry
 from hptwin.plant.grid import DAY, HOUR
 from hptwin.plant.plant import load_plant
 from hptwin.store.runs import open_store
@@ -73,17 +76,68 @@ def test_a_level_is_carried_on_by_what_has_flowed_since_and_counts_once(path, en
 
 
 def test_a_reading_outranks_the_sensor_until_its_end(tmp_path, cli):
-    text = (
-        PLANT.replace("max_c = 70", 'max_c = 70\nlevel = "share"')
-        + 'share = { source = "data", column = "share" }'
-    )
-    path = write_town(tmp_path, text, town_data().assign(share=0.8))
+    path = with_sensor(tmp_path)
     assert cli("enter", path, "--at", AT.isoformat(), "--level", "tank=30%", "--state", "hp1=3MW").code == 0
     first = night(path)
     assert first.origins["tank"] == first.origins["hp1"] == "entered"
     assert first.inputs.state.levels_kwh["tank"] == pytest.approx(0.3 * TANK_KWH, rel=0.01)
     assert (first.inputs.state.units["hp1"].on, first.inputs.state.units["hp1"].output_kw) == (True, 3000)
     assert night(path, AT + 2 * HOUR).origins["tank"] == "measured"
+
+
+def with_sensor(tmp_path):
+    text = (
+        PLANT.replace("max_c = 70", 'max_c = 70\nlevel = "share"')
+        + 'share = { source = "data", column = "share" }'
+    )
+    return write_town(tmp_path, text, town_data().assign(share=0.8))
+
+
+def test_a_sensor_stays_outranked_when_a_newer_and_shorter_reading_ends(tmp_path, enter):
+    plant = load_plant(path := with_sensor(tmp_path))
+    enter(AT, "--level", "tank=30%", "--until", "7d")
+    run_night(plant, AT)
+    enter(AT + 8 * HOUR, "--level", "tank=20%")
+    assert night(path, AT + DAY).origins["tank"] == "entered"
+
+
+@pytest.mark.parametrize("told", [True, False])
+def test_a_plan_from_a_begun_step_has_the_level_at_the_time_when_it_was_read(tmp_path, told):
+    now, store = AT + 9 * HOUR + HOUR * 11 / 12, open_store()
+    minutes = town_data().resample("5min").ffill().assign(share=0.5)
+    plant = load_plant(with_sensor(tmp_path))
+    write_town(tmp_path, (tmp_path / "plant.toml").read_text(), minutes)
+    run_night(plant, AT)
+    old = plan_in_force(store, plant.name, now)
+    assert abs((share := old.level("tank", now)) - old.level("tank", now.floor("h"))) > 0.05
+    if told:
+        store.logbook.add(plant.name, Entry("level", "tank", now, now + HOUR, "Bo", now, share=share))
+    else:
+        minutes.loc[now - HOUR / 12 :, "share"] = share
+        write_town(tmp_path, (tmp_path / "plant.toml").read_text(), minutes)
+    draft = replan(plant, store, now).night
+    assert draft.origins["tank"] == ("entered" if told else "measured")
+    assert draft.inputs.state.levels_kwh["tank"] / plant.stores["tank"].capacity_kwh == pytest.approx(
+        old.level("tank", now.floor("h"))
+    )
+
+
+def test_a_level_outlasts_a_missed_night_and_one_read_before_the_last_plan_is_warned_of(path, enter):
+    run_night(load_plant(path), AT)
+    enter(AT + HOUR, "--level", "tank=0.2")
+    late = night(path, AT + 47 * HOUR)
+    assert late.origins["tank"] == "entered" and "not counted" not in " ".join(late.warnings)
+    enter(AT + HOUR, "--withdraw", 1, "--level", "tank=0.2", "--from", "13:00")
+    assert "in the 10 hours after its entered level" in " ".join(night(path, AT + 2 * HOUR).warnings)
+
+
+def test_an_entered_stop_is_rested_in_full(tmp_path, enter):
+    path = write_town(tmp_path, PLANT.replace('min_up = "2h"', 'min_down = "6h"'))
+    run_night(plant := load_plant(path), AT - 4 * HOUR)
+    enter(AT - 2.5 * HOUR, "--state", "hp1=off")
+    begun = replan(plant, open_store(), AT - HOUR / 6).night.decision.plan.schedule
+    for plan in (schedule(path), begun):
+        assert plan["hp1_on"].idxmax() == AT + 4 * HOUR
 
 
 def test_a_trip_is_settled_for_plan_and_baseline_alike_unless_it_is_withdrawn(path, enter):
