@@ -136,8 +136,13 @@ def _row(event: "RunInfo | Failure") -> dict[str, Any]:
     row = {key: getattr(event, key) for key in ("plant", "line", "at", "created", "version")}
     if hasattr(event, "message"):
         return {"run": None, **row, "status": "failed", "error": event.message}
-    return {"run": event.id, **row, "revision": event.revision} | {
-        key: event.summary.get(key) for key in _FIGURES
+    figures = {key: event.summary.get(key) for key in _FIGURES}
+    return {
+        "run": event.id,
+        **row,
+        "revision": event.revision,
+        **figures,
+        "replan": "replan" in event.summary,
     }
 
 
@@ -145,6 +150,7 @@ def _print_table(rows: list[dict[str, Any]]) -> None:
     table = [("run", "plant", "as of (UTC)", "kind", "revision", "status", "")]
     for row in rows:
         kind = {"live": "night", "backfills": "backfill", "bids": "bids"}.get(row["line"], "replayed night")
+        kind = "replan" if row.get("replan") else kind
         name = row["plant"] + " (simulated)" * bool(row.get("simulated"))
         start = str(row["run"] or "-"), name, f"{row['at']:%Y-%m-%d %H:%M}", kind
         table.append((*start, str(row.get("revision", "-")), row["status"], _outcome(row, kind)))
