@@ -18,6 +18,8 @@ from hptwin.plant.plant import Plant
 
 #: Unless it is told otherwise, a reading outranks the sensor for this long.
 READING_HOLDS = 2 * HOUR
+#: A start given as a time of day, and further back than this, may as well mean the next such time.
+SURELY_PAST = 6 * HOUR
 LONGEST_NOTE = 500
 _AMOUNT = re.compile(r"([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+))(%|kw|mw|)")
 
@@ -104,27 +106,42 @@ def read_entry(plant: Plant, typed: Mapping[str, str], author: str, at: pd.Times
     return Entry(kind, subject, start, end, author, at, choice=choice, note=note, **amounts)  # type: ignore[arg-type]
 
 
-def _time(plant: Plant, given: str, near: pd.Timestamp) -> pd.Timestamp:
-    """A time of day alone is the first such time from `near` on."""
-    if clock := re.fullmatch(r"([01]?\d|2[0-3])[:.]([0-5]\d)", given):
-        today, shown = near.tz_convert(plant.timezone).date(), time(int(clock[1]), int(clock[2]))
-        return next(
-            t for day in range(3) if (t := local_instant(today + day * DAY, shown, plant.timezone)) >= near
-        )
-    return parse_time(given, plant.timezone)
+def _times(plant: Plant, given: str, near: pd.Timestamp, other_forms: str = "") -> list[pd.Timestamp]:
+    """The one time that is meant. For a time of day alone, each such time in the days around `near`."""
+    zone = plant.timezone
+    if clock := re.fullmatch(r"([01]?\d|2[0-3]|24(?=.00))[:.]([0-5]\d)", given):
+        today, shown = near.tz_convert(zone).date(), time(int(clock[1]) % 24, int(clock[2]))
+        firsts = [local_instant(today + day * DAY, shown, zone) for day in range(-2, 3)]
+        repeats = [t + HOUR for t in firsts if (t + HOUR).tz_convert(zone).time() == shown]
+        return sorted([*firsts, *repeats])
+    if not re.match(r"\d{4}-?\d\d-?\d\d", given):
+        example = f"{near.tz_convert(zone):%Y-%m-%d %H:00}"
+        raise ValueError(f'"{given}" is not a time. Write {example[11:]}, or {example}{other_forms}.')
+    return [parse_time(given, zone)]
 
 
 def _start(plant: Plant, kind: str, subject: str, given: str, end: str, at: pd.Timestamp) -> pd.Timestamp:
-    past = kind in (*READINGS, "cleaning")
     if kind == "cleaning" and not given:
         unit = plant.mapped.get(subject)
         if end:
             raise ValueError("Give the cleaning's start too.")
         return at - ((unit and unit.cleaning.duration) or USUAL_DURATION)
-    start = _time(plant, given, at - (DAY if past else DAY / 2)) if given else at
-    if past and start > at:
-        raise ValueError("That time has not come yet. Enter what has been seen or done.")
-    return start
+    times = _times(plant, given, at) if given else [at]
+    before = max((t for t in times if t <= at), default=None)
+    after = min((t for t in times if t > at), default=None)
+    if kind in (*READINGS, "cleaning"):
+        # A clock that is a little fast must not turn today's reading into yesterday's.
+        if before is None or (after and after - at < HOUR < at - before):
+            raise ValueError("That time has not come yet. Enter what has been seen or done.")
+        return before
+    if before is None or after is None:
+        return times[0]
+    if after - at < at - before:
+        return after
+    if at - before > SURELY_PAST:
+        either = " or ".join(f"{t.tz_convert(plant.timezone):%Y-%m-%d %H:%M}" for t in (before, after))
+        raise ValueError(f"{given} may be past or to come. Write {either}.")
+    return before
 
 
 def _end(plant: Plant, kind: str, given: str, start: pd.Timestamp, at: pd.Timestamp) -> pd.Timestamp | None:
@@ -137,7 +154,8 @@ def _end(plant: Plant, kind: str, given: str, start: pd.Timestamp, at: pd.Timest
     try:
         end = start + parse_duration(given)
     except ValueError:
-        end = _time(plant, given, start + timedelta(seconds=1))
+        times = _times(plant, given, start, ", or a length such as 8h")
+        end = next((t for t in times if t > start), times[0])
     if end <= start:
         raise ValueError(f"The end, {_local(end, plant)}, is not after the start, {_local(start, plant)}.")
     if kind == "cleaning" and end > at:

@@ -189,6 +189,9 @@ def test_a_cleaning_becomes_one_that_is_done(path):
         ({"kind": "outage", "subject": "hp1", "end": "0h"}, "end", "not after the start"),
         ({"kind": "outage", "subject": "hp1", "start": "2026-03-29 02:30"}, "start", "clock change"),
         ({"kind": "outage", "subject": "hp1", "start": "soon"}, "start", "not a time"),
+        ({"kind": "outage", "subject": "hp1", "end": "8"}, "end", "a length such as 8h"),
+        ({"kind": "outage", "subject": "hp1", "start": "13:00"}, "start", "10 13:00 or 2026-02-11 13:00"),
+        ({"kind": "level", "subject": "tank", "amount": "0.4", "start": "23:02"}, "start", "not come yet"),
         (
             {"kind": "level", "subject": "tank", "amount": "140", "unit": "%"},
             "amount",
@@ -218,6 +221,22 @@ def test_a_time_of_day_alone_is_the_nearest_that_makes_sense(path):
     typed = {"kind": "outage", "subject": "hp1", "start": "22:15", "end": "06.00"}
     entry = read_entry(load_plant(path), typed, "Bo", AT)
     assert (entry.start, entry.end) == (pd.Timestamp("2026-02-10T21:15Z"), pd.Timestamp("2026-02-11T05:00Z"))
+
+
+@pytest.mark.parametrize(
+    ("typed", "start", "end"),
+    [
+        ({"kind": "outage", "subject": "hp1", "end": "02:30"}, "01:10", "01:30"),
+        ({"kind": "outage", "subject": "hp1", "start": "02:05", "end": "24:00"}, "01:05", "23:00"),
+        ({"kind": "level", "subject": "tank", "amount": "0.4", "start": "02:10"}, "01:10", "03:10"),
+        ({"kind": "level", "subject": "tank", "amount": "0.4", "start": "02:50"}, "00:50", "03:10"),
+    ],
+)
+def test_a_time_of_day_in_the_hour_that_the_clock_repeats(path, typed, start, end):
+    entry = read_entry(
+        load_plant(path), typed, "Bo", pd.Timestamp("2026-10-25T02:10+01:00").tz_convert("UTC")
+    )
+    assert [entry.start, entry.end] == [pd.Timestamp(f"2026-10-25T{time}Z") for time in (start, end)]
 
 
 def test_one_wrong_flag_stores_none_of_them(path, cli):
