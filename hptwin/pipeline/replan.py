@@ -16,7 +16,7 @@ from hptwin.plant.grid import TICK
 from hptwin.plant.plant import Plant
 from hptwin.plant.system import TOTAL_UNMET, System
 from hptwin.results.night import Night
-from hptwin.scheduling.accounts import step_costs, unmet_kwh
+from hptwin.scheduling.accounts import step_costs, trade_cost, unmet_kwh
 from hptwin.scheduling.decision import Decision
 from hptwin.scheduling.dispatch.intent import follow
 from hptwin.scheduling.state import state_after
@@ -49,6 +49,8 @@ class Comparison:
     expected: Way
     kept: Way
     new: Way
+    #: What newer power prices alone add to `expected`.
+    repricing: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,9 +112,13 @@ def compare(planned: System, schedule: pd.DataFrame, new: Decision) -> Compariso
 
     theirs = schedule.loc[shared].reindex(columns=ours.columns, fill_value=0)
     kept = follow(system, theirs, system, steps).schedule
-    return Comparison(
-        theirs, way(planned, schedule.loc[: shared[-1]]), way(system, kept), way(system, ours.iloc[:steps])
-    )
+    old = schedule.loc[: shared[-1]]
+    power = [
+        trade_cost(of, of.grid, ran["grid_kw"].to_numpy())[-steps:].sum()
+        for of, ran in ((planned, old), (system, theirs))
+    ]
+    ways = way(planned, old), way(system, kept), way(system, ours.iloc[:steps])
+    return Comparison(theirs, *ways, float(power[1] - power[0]))
 
 
 def why_overtaken(draft: Draft, store: Store, now: pd.Timestamp) -> str | None:

@@ -45,6 +45,18 @@ def test_the_new_plan_is_no_dearer_than_keeping_to_the_old_and_dearer_than_no_tr
     assert site.store.logbook.all("Smalltown") == []
 
 
+def test_a_fall_in_prices_does_not_make_a_trip_look_like_a_saving(site, time):
+    data = town_data()
+    data.loc[AT + 25 * HOUR :, "price_per_mwh"] -= 60
+    anna, time.now = (site := site(data=data)).person(), AT + 15 * HOUR
+    old = plan_in_force(site.store, "Smalltown", time.now).ahead(time.now)
+    page = anna.post("/tell", **TRIP | {"end": "3h"}, do="replan").text
+    found = next(iter(site.desk.jobs.values())).draft.comparison
+    fall = (data["price_per_mwh"] - old["price_per_mwh"]).dropna() @ old["grid_kw"] / 1000
+    assert found.repricing == pytest.approx(fall) and found.new.cost < found.expected.cost
+    assert f"{found.new.cost - found.expected.cost - fall:,.0f} EUR more" in page and "The same, at" in page
+
+
 def test_a_what_if_can_be_added_to_and_never_adopted(site):
     anna = (site := site()).person()
     first = anna.post("/tell", **TRIP, do="try")
@@ -77,7 +89,7 @@ def test_a_discarded_draft_changes_nothing(site):
     assert "Discarded by Anna" in anna.post(url, do="adopt").text and len(site.store.runs()) == 1
 
 
-def test_replans_leave_every_hour_settled_once(site, time):
+def test_replans_leave_every_hour_settled_once(site, time, cli):
     anna = (site := site()).person()
     for later in (0 * HOUR, HOUR / 6, 5 * HOUR):  # the first two are in one step
         time.now += later
@@ -90,6 +102,8 @@ def test_replans_leave_every_hour_settled_once(site, time):
         ("02:00", "07:00"),
         ("07:00", "22:00"),
     ]
+    kinds = [line.split()[5] for line in cli("history").out.splitlines()[1:]]
+    assert kinds == ["night", "replan", "replan", "night"]
     saving = sum(each["baseline_cost"] - each["cost"] for each in periods)
     assert (
         f"<td>{saving:,.0f}</td>".replace("-", "−") in (page := anna.get("/pay").text)
