@@ -200,3 +200,28 @@ def test_bids_and_fallback_bids_buy_nothing_for_a_unit_that_is_known_to_be_out(p
     open_store().logbook.add(plant.name, Entry("outage", "hp1", NOON, None, "Bo", NOON - HOUR))
     assert most(NOON - HOUR / 2, "It broke.") == 0 == most(NOON - HOUR / 2)
     assert most(NOON - 2 * HOUR) > 0
+
+
+def fallback_kw(plant, tmp_path):
+    summary = run_bids(plant, NOON - HOUR / 2, tmp_path / "out", failure="It broke.")
+    return pd.read_csv(tmp_path / "out" / "bids.csv").groupby("time")["power_kw"].max(), summary["warnings"][
+        0
+    ]
+
+
+def test_fallback_bids_keep_to_an_outage_beyond_the_last_plans_end(plant, tmp_path):
+    open_store().logbook.add(plant.name, Entry("outage", "hp1", MIDNIGHT, None, "Bo", NIGHT - 3 * DAY))
+    run_night(plant, NIGHT - 2 * DAY)
+    kw, text = fallback_kw(plant, tmp_path)
+    assert len(kw) == 24 and not kw.any() and "keep to the operators' entries" in text
+
+
+def test_fallback_bids_drop_a_withdrawn_demand_and_own_up_to_a_newer_level(plant, tmp_path):
+    book, before = open_store().logbook, NIGHT - 2 * DAY
+    book.add(plant.name, Entry("demand", "heat_demand", before, NIGHT + 2 * DAY, "Bo", before, share=-1.0))
+    run_night(plant, NIGHT - DAY)
+    wrong = fallback_kw(plant, tmp_path)[0].sum()
+    book.amend(plant.name, 1, "Bo", RESERVES, withdraw=True)
+    book.add(plant.name, Entry("level", "tank", RESERVES, NOON, "Bo", RESERVES, share=0.1))
+    kw, text = fallback_kw(plant, tmp_path)
+    assert kw.sum() > wrong + 20_000 and "know nothing of the levels" in text
