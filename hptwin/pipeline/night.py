@@ -143,9 +143,7 @@ def _filling_kw(plant: Plant, store: Store, at: pd.Timestamp, start: pd.Timestam
         return {}
     if "schedule" not in (last := StoredNight.load(store, info.id)).record.frames:
         return {}
-    planned = last.inputs
-    gains = Course.of(planned, last.schedule).levels.diff().shift(-1).dropna() / planned.hours
-    return {str(name): float(kw[start]) for name, kw in gains.items() if start in gains.index}
+    return Course.of(last.inputs, last.schedule).filling_kw(start)
 
 
 def _paid_peak(plant: Plant, last: StoredNight, start: pd.Timestamp) -> State:

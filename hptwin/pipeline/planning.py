@@ -6,13 +6,18 @@ import pandas as pd
 
 from hptwin.markets.activation import audit_reserve
 from hptwin.pipeline.performance import with_power_check
-from hptwin.pipeline.preparation import Known, Prepared, prepare_night
+from hptwin.pipeline.preparation import Known, Prepared, foresee, gather, prepare_from
 from hptwin.pipeline.stages import Job, Runner, directly
+from hptwin.pipeline.starting import Course
 from hptwin.plant.plant import Plant
+from hptwin.plant.system import System
 from hptwin.results.night import Night, Review
 from hptwin.scheduling.decision import audited, compare
 from hptwin.scheduling.optimise import optimise
 from hptwin.scheduling.plan import Plan
+
+#: As a share of a store: a smaller change of its starting level is not worth a second solve.
+SAME_LEVEL = 0.02
 
 
 def plan_night(
@@ -25,9 +30,22 @@ def plan_night(
     **known: Unpack[Known],
 ) -> Night:
     """Plan from what was known at `at`."""
-    ready = prepare_night(plant, at, run, **known)
-    return conclude(
-        ready, at, solve_night(ready, run), run, review=review, split=split, bids=known.get("bids")
+    gathered = gather(plant, at, run, **known)
+    foreseen = foresee(gathered, run)
+    ready = prepare_from(gathered, foreseen, at, **known)
+    solved = solve_night(ready, run)
+    if gathered.index[0] < at:
+        # The plan should pass through the levels that were read, at its own flows and not at the old plan's.
+        known["filling_kw"] = Course.of(ready.inputs, solved.result().schedule).filling_kw(gathered.index[0])
+        if _starts_elsewhere(ready.system, (again := prepare_from(gathered, foreseen, at, **known)).system):
+            ready, solved = again, solve_night(again, run)
+    return conclude(ready, at, solved, run, review=review, split=split, bids=known.get("bids"))
+
+
+def _starts_elsewhere(one: System, other: System) -> bool:
+    return any(
+        abs(one.state.levels_kwh[name] - other.state.levels_kwh[name]) > SAME_LEVEL * store.capacity_kwh
+        for name, store in one.stores.items()
     )
 
 

@@ -66,7 +66,7 @@ class Known(TypedDict, total=False):
     #: What the last plan left.
     settled: State | None
     course: Course | None
-    #: By store, what the plan in force puts in during the first step, if that has begun.
+    #: By store, what is taken to go in during the first step, if that has begun.
     filling_kw: Mapping[str, float]
     calibrations: Mapping[str, dict[str, Any]] | None
     #: Whether measured and entered levels and states count. They do by default.

@@ -47,6 +47,14 @@ class Course:
         }
         return cls(pd.DataFrame(levels, times), planned.entries)
 
+    def filling_kw(self, start: pd.Timestamp) -> dict[str, float]:
+        """By store, the net flow in the step from `start`. Empty if there is no such step."""
+        ends = self.levels.loc[start:].iloc[:2]
+        if len(ends) < 2 or ends.index[0] != start:
+            return {}
+        hours = (ends.index[1] - start) / HOUR
+        return {str(name): float((kwh.iloc[1] - kwh.iloc[0]) / hours) for name, kwh in ends.items()}
+
 
 def starting_state(
     plant: Plant,
@@ -63,7 +71,7 @@ def starting_state(
     """The state, the origin of each store's level and unit's state, and warnings.
 
     A backfill gives no `readings` after its first night, as the real plant did not follow its plans.
-    `filling_kw` is what the plan in force puts into each store, if the first step has begun.
+    `filling_kw` is what goes into each store in the first step, if that has begun.
     """
     state, origins, warnings = settled or State(), dict[str, str](), list[str]()
     levels = {name: kwh for name, kwh in state.levels_kwh.items() if name not in assumed}

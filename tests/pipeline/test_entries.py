@@ -6,7 +6,7 @@ import pytest
 from hptwin.pipeline.entering import WrongEntry, read_entry
 from hptwin.pipeline.in_force import plan_in_force
 from hptwin.pipeline.night import next_night, run_night
-from hptwin.pipeline.replan import replan
+from hptwin.pipeline.replan import adopt, replan
 from hptwin.plant.entries import Entry
 from hptwin.plant.grid import DAY, HOUR
 from hptwin.plant.plant import load_plant
@@ -120,6 +120,14 @@ def test_a_plan_from_a_begun_step_has_the_level_at_the_time_when_it_was_read(tmp
     assert draft.inputs.state.levels_kwh["tank"] / plant.stores["tank"].capacity_kwh == pytest.approx(
         old.level("tank", now.floor("h"))
     )
+
+
+def test_a_plan_that_changes_the_flow_of_a_begun_step_still_has_the_level_that_was_read(path, enter):
+    now, plant, store = AT + 9 * HOUR + HOUR * 11 / 12, load_plant(path), open_store()
+    run_night(plant, AT)
+    enter(now, "--level", "tank=30%", "--lock-on", "hp1", "--derate", "gas=0%")
+    adopt(replan(plant, store, now), store, now, "Bo", "")
+    assert plan_in_force(store, plant.name, now).level("tank", now) == pytest.approx(0.3, abs=0.02)
 
 
 def test_a_level_outlasts_a_missed_night_and_one_read_before_the_last_plan_is_warned_of(path, enter):
