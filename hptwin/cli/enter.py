@@ -46,6 +46,11 @@ def command(
 
     loaded, now = load_plant(plant), pd.Timestamp.now("UTC").floor("s")
     moment = parse_time(at, loaded.timezone) if at else now
+    if moment > now and (end, withdraw) != (None, None):
+        raise InputError(
+            "--at is still to come, and --end and --withdraw act at once. "
+            "To end an entry later, end it now and enter it again with --until."
+        )
     known, author = min(moment, now), author.strip() or _login_name()
     shared = {"start": start or (moment.isoformat() if moment > now else ""), "end": until, "note": note}
     flags = zip(FORMS, (outage, derate, lock_on, lock_off, level, state, demand, cleaned), strict=True)

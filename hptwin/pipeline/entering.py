@@ -192,6 +192,8 @@ def _checked_kw(plant: Plant, kind: str, subject: str, choice: str, kw: float) -
         return kw
     if kw < 0 or (kw and choice == "off"):
         raise ValueError("An output cannot be negative." if kw < 0 else "A unit that is off has no output.")
+    if not kw and choice == "on":
+        raise ValueError("A unit that makes nothing is off. Enter it as off.")
     converter = plant.outline.converters.get(subject)
     # In the outline, a size from a table is 0, and one from a signal is 1. A map may exceed its rating.
     if converter and (size := float(converter.loads.max())) > 1 and kw > 1.5 * size:

@@ -217,6 +217,7 @@ def test_a_cleaning_becomes_one_that_is_done(path):
         ({"kind": "derating", "subject": "gas", "amount": "4000"}, "amount", "in % or kW or MW"),
         ({"kind": "demand", "subject": "heat_demand", "amount": "5%"}, "end", "until when"),
         ({"kind": "state", "subject": "gas", "choice": "maybe"}, "choice", "on or off"),
+        ({"kind": "state", "subject": "gas", "choice": "on", "amount": "0MW"}, "amount", "as off"),
     ],
 )
 def test_a_wrong_entry_names_its_field(path, typed, field, words):
@@ -245,6 +246,12 @@ def test_a_time_of_day_in_the_hour_that_the_clock_repeats(path, typed, start, en
         load_plant(path), typed, "Bo", pd.Timestamp("2026-10-25T02:10+01:00").tz_convert("UTC")
     )
     assert [entry.start, entry.end] == [pd.Timestamp(f"2026-10-25T{time}Z") for time in (start, end)]
+
+
+def test_an_end_for_a_time_to_come_does_not_end_an_outage_now(path, enter, cli):
+    enter(AT, "--outage", "hp1")
+    done = cli("enter", path, "--end", 1, "--at", "2199-01-01T12:00")
+    assert done.code == 2 and "still to come" in done.err and "further notice" in cli("enter", path).out
 
 
 def test_one_wrong_flag_stores_none_of_them(path, cli):
