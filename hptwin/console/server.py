@@ -65,8 +65,8 @@ def console(
     access = Access(Accounts(store.database), login, loopback=is_loopback(settings.host))
     if not (access.loopback or access.everyone()):
         raise InputError(
-            f"--host {settings.host} is open to other machines. Add an account with `hptwin account add`, "
-            "set HPTWIN_PASSWORD, or leave --host out."
+            f"--host {settings.host} is open to other machines. Set HPTWIN_PASSWORD, "
+            "add an account with `hptwin account add`, or leave --host out."
         )
     _check_certificate(settings)
     desks = [] if settings.only_shows else [Desk(path, plant, store) for path, plant in plants.items()]
