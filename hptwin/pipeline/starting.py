@@ -23,7 +23,7 @@ from hptwin.twin.recording import complete
 #: With run times longer than this, to guess a unit's state is worth a warning.
 SLOW_HOURS = 2.0
 #: A longer gap between an entered level and the flows that are known is worth a warning.
-BLIND = 2 * HOUR
+BLIND_HOURS = 2.0
 #: A unit's state, and whether it was on at each time before.
 Measured = tuple[UnitState, pd.Series]
 _INSTEAD = {"settled": "the last plan's settled {}", "unknown": "the guess that it is off"}
@@ -78,12 +78,11 @@ def starting_state(
     units = {name: unit for name, unit in state.units.items() if name not in assumed}
     spent, knew = dict(state.spent), {each.id: each for each in (course.knew if course else ())}
     told = {(each.kind, each.subject): each for each in sorted(entries, key=lambda each: each.start)}
-
     holding, first = {(each.kind, each.subject) for each in entries if at < each.until}, system.index[0]
 
     def since_first(name: str, read: pd.Timestamp) -> float:
         """The plan counts its first step whole, so what has flowed in it must not be in its start too."""
-        return (filling_kw or {}).get(name, 0.0) * max(0.0, (read - first) / HOUR)
+        return (filling_kw or {}).get(name, 0.0) * max(0.0, _hours(first, read))
 
     def lacks(name: str, what: str) -> None:
         instead = _INSTEAD.get(origins[name], origins[name]).format(what)
@@ -101,9 +100,9 @@ def starting_state(
         elif entry and not (entry.id in knew and name in levels):
             kwh = _entered_level(entry, system.stores[name], course)
             levels[name], origins[name] = kwh - since_first(name, entry.start), "entered"
-            if (blind := (course.levels.index[0] if course else first) - entry.start) > BLIND:
+            if (blind := _hours(entry.start, course.levels.index[0] if course else first)) > BLIND_HOURS:
                 warnings.append(
-                    f"What went into or out of {name} in the {blind / HOUR:.0f} hours after its entered "
+                    f"What went into or out of {name} in the {blind:.0f} hours after its entered "
                     "level was read is not counted. Enter its present level."
                 )
         elif store.level and not holds:
@@ -142,12 +141,16 @@ def starting_state(
                 f"Under [{plant.place_of(name)}], name its output signal or give its start_state."
             )
         if at > first and origins[name] in ("entered", "measured"):  # run times count from the first step
-            units[name] = replace(units[name], hours=max(0.0, units[name].hours - (at - first) / HOUR))
+            units[name] = replace(units[name], hours=max(0.0, units[name].hours - _hours(first, at)))
     return (
         system.starting(replace(state, levels_kwh=levels, units=units, spent=spent)).state,
         origins,
         warnings,
     )
+
+
+def _hours(start: pd.Timestamp, end: pd.Timestamp) -> float:
+    return (end - start).total_seconds() / 3600
 
 
 def _entered_level(entry: Entry, store: Store, course: Course | None) -> float:
@@ -162,13 +165,12 @@ def _entered_level(entry: Entry, store: Store, course: Course | None) -> float:
 
 def _binds(entry: Entry, unit: Converter, first: pd.Timestamp) -> bool:
     """Whether the unit's run or rest time keeps it in an entered state still."""
-    return (first - entry.start) / HOUR < (
-        unit.rules.min_up_h if entry.choice == "on" else unit.rules.min_down_h
-    )
+    least = unit.rules.min_up_h if entry.choice == "on" else unit.rules.min_down_h
+    return _hours(entry.start, first) < least
 
 
 def _entered_state(entry: Entry, before: UnitState | None, at: pd.Timestamp) -> UnitState:
-    on, hours = entry.choice == "on", (at - entry.start).total_seconds() / 3600
+    on, hours = entry.choice == "on", _hours(entry.start, at)
     if before and before.on == on and entry.start == entry.entered:  # it does not say since when
         hours = max(hours, before.hours)
     return UnitState(on, hours, entry.kw if on else 0.0)
