@@ -33,6 +33,17 @@ def test_a_backfill_adds_up_and_resumes_to_the_same_result(tmp_path):
     assert rows["heat_demand_kwh"].sum() == pytest.approx(measured)
 
 
+def test_the_units_heat_adds_up_to_the_demand_and_is_in_the_report(tmp_path):
+    text = PLANT[: PLANT.index("[stores.")] + PLANT[PLANT.index("[signals]") :]
+    plant = load_plant(write_town(tmp_path, text))
+    run_backfill(plant, FIRST, date(2026, 2, 11), tmp_path / "out")
+    rows, page = pd.read_csv(tmp_path / "out/nights.csv"), (tmp_path / "out/report.html").read_text("utf-8")
+    made = rows[[f"{name}_heat_kwh" for name in (*plant.heat_pumps, *plant.boilers)]]
+    assert made.sum(axis=1).tolist() == pytest.approx(rows["heat_demand_kwh"].tolist())
+    for column, kwh in made.sum().items():
+        assert f"{column.removesuffix('_heat_kwh')}, heat</td><td>{kwh / 1000:,.1f}<" in page
+
+
 def test_changed_data_is_replayed_anew(tmp_path):
     before = run_backfill(load_plant(write_town(tmp_path)), FIRST, FIRST)
     dearer = town_data().assign(price_per_mwh=lambda data: data["price_per_mwh"] + 30)

@@ -11,6 +11,7 @@ from hptwin.markets.settlement import Trading
 from hptwin.reports.backfill.page import backfill_page
 from hptwin.reports.documents import json_bytes, plain
 from hptwin.reports.night.files import safe_header
+from hptwin.reports.night.orders import outputs
 from hptwin.reports.night.summary import FORMAT
 from hptwin.reports.workbook import workbook
 from hptwin.results.night import Night
@@ -48,6 +49,9 @@ def night_row(night: Night) -> dict[str, Any]:
         if unit.calibration:
             row[f"{name}_fouling_k_per_kw"] = unit.calibration.fouling_k_per_kw
             row[f"{name}_power_error"] = unit.power_error
+    system = night.decision.system
+    for column in outputs(system).values():
+        row.setdefault(f"{column}h", review.schedule[column].abs().sum() * system.hours)
     return plain(row)
 
 

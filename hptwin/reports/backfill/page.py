@@ -6,8 +6,11 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from hptwin.plant.plant import Plant
+from hptwin.reports.night.orders import outputs
 from hptwin.reports.night.page import RULES
 from hptwin.reports.page import COLOURS, MUTED, label, number, percent, render
+
+_KINDS = {"heat": "heat", "cool": "cooling", "power": "power"}
 
 
 def lines(title: str, series: dict[str, pd.Series], **axis: Any) -> go.Figure | None:
@@ -35,6 +38,17 @@ def saving_chart(table: pd.DataFrame, currency: str) -> go.Figure:
     return figure.update_traces(line_color=COLOURS[0], selector=0)
 
 
+def energies(plant: Plant, table: pd.DataFrame) -> list[list[str]]:
+    """The demands, and what each unit gave. A night that an earlier release stored has only the demands."""
+    demands = {"Heat demand": "heat_demand_kwh", "Cooling demand": "cool_demand_kwh"}
+    shown = {title: column for title, column in demands.items() if table[column].any()}
+    for name, column in outputs(plant.outline).items():
+        if f"{column}h" in table and table[f"{column}h"].notna().all():
+            kind = next((word for end, word in _KINDS.items() if column == f"{name}_{end}_kw"), None)
+            shown[f"{name}, {kind}" if kind else name] = f"{column}h"
+    return [[title, number(table[column].sum() / 1000, 1)] for title, column in shown.items()]
+
+
 def backfill_page(plant: Plant, table: pd.DataFrame, summary: dict[str, Any]) -> str:
     def columns(names: dict[str, str], scale: float = 1.0) -> dict[str, pd.Series]:
         return {title: scale * table[column] for title, column in names.items() if column in table}
@@ -52,6 +66,8 @@ def backfill_page(plant: Plant, table: pd.DataFrame, summary: dict[str, Any]) ->
         summary=summary,
         saving=saving_chart(table, plant.currency),
         titles=titles,
+        energies=energies(plant, table),
+        has_logs=bool(fouling),
         rule=RULES[plant.schedule.baseline],
         months=[
             [
