@@ -132,9 +132,10 @@ def test_a_night_a_calibration_and_a_backfill(tmp_path, cli):
     assert f"{past.cost:,.2f} EUR" in done.out
 
 
-def test_the_examples_of_the_manual_run(monkeypatch):
-    monkeypatch.chdir(ROOT)
+def test_the_examples_of_the_manual_run_outside_a_clone(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     page, names = (ROOT / "docs" / "python.md").read_text(encoding="utf-8"), {}
+    assert cli(*re.search(r"```sh\nhptwin (.*)", page)[1].split()).code == 0
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
     assert [names["x"][name].value() for name in ("air_heat_kw_5", "penalty")] == approx([0, 0], abs=1e-6)
     assert names["plan"].status == "optimal"
