@@ -19,6 +19,7 @@ def command(
 ) -> None:
     """Check a plant file and try each of its sources. Every fault is listed at once."""
     from hptwin.pipeline.check import check_plant
+    from hptwin.sources.table import count
 
     folder = out and prepare_out(out)
     checked = check_plant(plant, at, with_readings=out is not None)
@@ -35,4 +36,4 @@ def command(
         print(f"The plant and its signals are drawn in {out / PAGE}")
     if faults := checked.faults:
         raise InputError("\n".join([f"{len(faults)} fault{'s' * (len(faults) > 1)}:", *faults]))
-    print(f"{plant}: no fault found." + f" See the {len(warnings)} warning(s) above." * bool(warnings))
+    print(f"{plant}: no fault found." + f" See the {count(len(warnings), 'warning')} above." * bool(warnings))

@@ -69,7 +69,7 @@ def _show_next(folder: Path, at: str | None, *, can_run: bool = True) -> None:
     plant, when = typed(folder / _PLANT), f" --at {at}" if at else ""
     print(f"  hptwin check {plant}{when} --out {typed(folder / 'check')}")
     if can_run:
-        print(f"  hptwin run {plant}{when} --out {typed(folder / 'out')}")
+        print(f"  hptwin run {plant}{when} --out {typed(folder / 'out')} --no-prefect")
 
 
 def _simulated(folder: Path, example: str | None) -> None:

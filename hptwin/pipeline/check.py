@@ -14,13 +14,13 @@ from hptwin.pipeline.performance import map_unit
 from hptwin.pipeline.plausible import SLIP
 from hptwin.pipeline.preparation import HISTORY, Prepared, prepare_night
 from hptwin.plant.data.sources import FileSource
-from hptwin.plant.grid import parse_time
+from hptwin.plant.grid import DAY, parse_time
 from hptwin.plant.plant import Plant, plant_file
 from hptwin.plant.tomlfile import read_toml, salvage, validate
 from hptwin.results.check import Checked
 from hptwin.sources import clock
 from hptwin.sources.archive import Archive, MemoryArchive, ReplayArchive
-from hptwin.sources.check import Finding, check_sources, files_end
+from hptwin.sources.check import Finding, Span, check_sources, file_spans, files_end, no_common_days
 from hptwin.sources.files import load_files
 from hptwin.sources.secrets import redact
 from hptwin.sources.signals import Reading, read_signal
@@ -117,9 +117,16 @@ def _as_a_run(
         try:
             ready = prepare_night(plant, moment := end - plant.schedule.horizon, archive=archive)
         except HptwinError as earlier:
+            if _are_apart(spans := file_spans(plant)):
+                return [Finding("run", False, no_common_days(spans, plant.timezone))], None, None
             warning = f"A run as of {moment:%Y-%m-%d %H:%M} UTC, near the files' end, would stop: {earlier}"
             return [Finding("run", True, "needs --at, or newer data.", (redact(warning),))], None, None
     return list(_inputs(ready, moment)), ready, moment
+
+
+def _are_apart(spans: dict[str, Span]) -> bool:
+    """Prices may start a little after the demand ends, as when their file holds only tomorrow."""
+    return any(first - last > 2 * DAY for first, _ in spans.values() for _, last in spans.values())
 
 
 def _inputs(ready: Prepared, at: pd.Timestamp) -> Iterator[Finding]:
@@ -144,12 +151,16 @@ def _maps(plant: Plant) -> Iterator[Finding]:
         if unit.log and not unit.rated:
             continue
         alone = plant.with_keys(name, **_NO_LOGS)
+        points = getattr(unit, "cop", None)
+        sources_c = sorted(point.source_c for point in points) if isinstance(points, tuple) else []
+        frame = pd.DataFrame({unit.source_temperature: sources_c} if sources_c else {})
         try:
             found = None if unit.is_given else calibrate(alone, name, pd.Timestamp.now("UTC"), strict=True)
-            curves = map_unit(alone, name, found, pd.DataFrame()).curves
+            curves = map_unit(alone, name, found, frame).curves
         except HptwinError as error:
             yield Finding(place, False, str(error).removeprefix(f"{place}: "))
         else:
-            heat, cop = curves.heat_kw[0], curves.cop[0]
+            heat, cop = curves.heat_kw, curves.cop
             span = " to ".join(dict.fromkeys(f"{each:.2f}" for each in (cop.min(), cop.max())))
-            yield Finding(place, True, f"{heat[0]:,.0f} to {heat[-1]:,.0f} kW, COP {span}")
+            span += f" with a source from {sources_c[0]:g} to {sources_c[-1]:g} °C" if sources_c[1:] else ""
+            yield Finding(place, True, f"{heat.min():,.0f} to {heat.max():,.0f} kW, COP {span}")

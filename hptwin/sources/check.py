@@ -1,6 +1,6 @@
 """Try every source, signal and log of a plant, and say what came of it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
@@ -31,6 +31,7 @@ from hptwin.sources.verdict import RECENT
 
 #: A time zone is tested on this much weather.
 _SEASON = 90 * DAY
+Span = tuple[pd.Timestamp, pd.Timestamp]
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,29 @@ def files_end(plant: Plant) -> pd.Timestamp | None:
     names = [plant.signals[name].source for name in plant.signals if kind_of(plant, name).required]
     files = [source for name in names if isinstance(source := plant.sources[name], FileSource)]
     return min((load_files(file.path, file, plant.timezone).frame.index[-1] for file in files), default=None)
+
+
+def file_spans(plant: Plant) -> dict[str, Span]:
+    """The first and last stamp of each demand, and of the spot price, that comes from files alone."""
+    spans = {}
+    for name, signal in plant.signals.items():
+        sources = [plant.sources[feed.source] for feed in signal.feeds]
+        files = [source for source in sources if isinstance(source, FileSource) and not source.keep]
+        if kind_of(plant, name).required and files == sources:
+            stamps = [load_files(file.path, file, plant.timezone).frame.index for file in files]
+            spans[name] = min(each[0] for each in stamps), max(each[-1] for each in stamps)
+    return spans
+
+
+def no_common_days(spans: Mapping[str, Span], timezone: str) -> str:
+    periods = (
+        f"{name} from {first.tz_convert(timezone):%Y-%m-%d} to {last.tz_convert(timezone):%Y-%m-%d}"
+        for name, (first, last) in spans.items()
+    )
+    return (
+        f"a plan needs demand and prices for the same past days. The files have {'; '.join(periods)}. "
+        "Export them for the same period."
+    )
 
 
 def _extent(stamps: np.ndarray) -> str:
@@ -151,16 +175,19 @@ class _Trial:
         end = at if is_past else at + self.plant.schedule.horizon
         reading = read_signal(self.plant, kind.name, at, at - RECENT, end, self.archive, exacting=True)
         values = reading.values.dropna()
+        unit = f"{kind.currency}/MWh" if kind.name == "spot_price" else own_unit(kind.quantity)
         if values.empty and reading.latest is not None:  # a present value fills no step
             self.warnings += reading.warnings
-            return f"is now {reading.latest:,.6g} {own_unit(kind.quantity)}."
+            return f"is now {reading.latest:,.6g} {unit}."
         if values.empty:
             raise HptwinError(" ".join(reading.warnings) or "has no values.")
         text = (
-            f"{values.min():,.6g} to {values.max():,.6g} {own_unit(kind.quantity)} in "
+            f"{values.min():,.6g} to {values.max():,.6g} {unit} in "
             f"{count(len(values), 'step')} "
-            f"from {when(values.index[0])} to {when(values.index[-1])}, {reading.filled_share:.1%} filled."
+            f"from {when(values.index[0])} to {when(values.index[-1])}."
         )
+        if reading.filled_share:
+            text += f" {reading.filled_share:.1%} of them were gaps, and are filled in."
         past = " The data ends there, so a run needs --at, or newer data." if is_past else ""
         self.warnings += reading.warnings
         if kind.name in ("air_temperature", "solar_radiation"):

@@ -56,6 +56,8 @@ class Table:
     stamped_at_end: bool = False
     #: The zone that the stamps were taken to be in, if neither the file nor a setting gave one.
     assumed_zone: str | None = None
+    #: By column, its name as the file spells it, where that is known.
+    headings: dict[str, str] = field(default_factory=dict)
 
     def between(self, start: pd.Timestamp | None, end: pd.Timestamp | None) -> "Table":
         """The rows stamped from `start` to `end`, both included."""

@@ -108,3 +108,38 @@ def test_a_faulty_plant_is_drawn_too_with_what_was_left_out_and_filled(cli, tmp_
     assert "signals.spot_price: is missing" in page and "89 used, 1 filled, 6 missing" in page
     assert "&lt;b&gt;Bad" in page and "<b>Bad" not in page and "<i>x" not in page
     assert "<script>&" in {each.text for each in ElementTree.parse(tmp_path / "plant.svg").iter()}
+
+
+def test_the_draft_names_files_and_columns_as_the_user_sees_them(cli, tmp_path):
+    heat = [2 + k % 24 / 10 for k in range(240)]
+    heat[150] = "Fejl"
+    (load := tmp_path / "Målinger værk.csv").write_text(csv_of("2026-01-01", **{"Varme (MW)": heat}), "utf-8")
+    rows = csv_of("2026-01-01", **{"Spot price [EUR/MWh]": [40 + k % 7 for k in range(240)]})
+    (prices := tmp_path / "b.csv").write_text(rows)
+    out = cli("init", tmp_path / "new", "--from", load, "--from", prices).out
+    assert '"Varme (MW)" of Målinger værk.csv' in out and '"Spot price [EUR/MWh]" of b.csv' in out
+    assert '{ source = "malinger_vaerk", column = "Varme (MW)" }' in (tmp_path / "new/plant.toml").read_text(
+        "utf-8"
+    )
+    out = cli("check", tmp_path / "new", "--at", "2026-01-08T23:00").out
+    assert '1 value of "Varme (MW)" is left out' in out and "40 to 46 EUR/MWh" in out
+    assert out.count("were gaps") == 1
+
+
+def test_files_of_different_years_are_a_fault_with_local_dates(cli, tmp_path):
+    (tmp_path / "a.csv").write_text(csv_of("2024-12-31 23:00", heat_kw=[900 + k % 24 for k in range(240)]))
+    (tmp_path / "b.csv").write_text(csv_of("2025-12-31 23:00", price_eur_mwh=list(range(240))))
+    files = "--from", tmp_path / "a.csv", "--from", tmp_path / "b.csv", "--timezone", "Europe/Copenhagen"
+    told = "heat_demand from 2025-01-01 to 2025-01-10; spot_price from 2026-01-01 to 2026-01-10"
+    assert told in cli("init", tmp_path / "new", *files).out
+    outcome = cli("check", tmp_path / "new")
+    assert outcome.code == 2 and told in outcome.err
+
+
+def test_check_shows_a_heat_pump_over_all_its_points(cli, tmp_path):
+    (tmp_path / "plant.toml").write_text(
+        'name = "x"\ntimezone = "UTC"\n[heat_pumps.air]\nheat_kw = 8000\nmin_load = 0.25\n'
+        'source_temperature = "air_temperature"\n'
+        "cop = [{ source_c = 10, cop = 3.2, heat_kw = 8000 }, { source_c = -10, cop = 2.3, heat_kw = 6000 }]"
+    )
+    assert "1,500 to 8,000 kW, COP 2.30 to 3.20 with a source from -10 to 10 °C" in cli("check", tmp_path).out

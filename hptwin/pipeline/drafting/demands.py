@@ -158,11 +158,11 @@ def _from_water(side: str, columns: Sequence[Column]) -> Iterator[Guess]:
         supply, back = ([each for each in near if each.words.say(word)] for word in ("supply", "return"))
         if not (supply and back) or (supply[0].values.median() > back[0].values.median()) != (side == "heat"):
             continue
-        feed = {"source": flow.export.source, "flow": flow.name}
-        feed |= {"supply_temperature": supply[0].name, "return_temperature": back[0].name}
+        feed = {"source": flow.export.source, "flow": flow.key}
+        feed |= {"supply_temperature": supply[0].key, "return_temperature": back[0].key}
         doubts = ["the three must be measured where the water leaves for the network"]
         if not flow.unit("flow"):
             feed["flow_unit"] = "m3/h"
             doubts.append("the flow names no unit, and is taken as m3/h")
-        reason = f'it is a flow, with the temperatures "{supply[0].name}" and "{back[0].name}"'
+        reason = f'it is a flow, with the temperatures "{supply[0].heading}" and "{back[0].heading}"'
         yield Guess((flow, supply[0], back[0]), feed, (reason,), tuple(doubts))

@@ -80,5 +80,5 @@ def account(draft: Draft) -> Iterator[str]:
     }
     used |= {column for log in draft.logs for column in log.columns.values()}
     for export in draft.exports:
-        if unused := [f'"{column.name}"' for column in export.columns if column not in used]:
+        if unused := [f'"{column.heading}"' for column in export.columns if column not in used]:
             yield f"Not used from {export.path.name}: {listed(unused)}."

@@ -13,13 +13,13 @@ import pandas as pd
 from tzlocal import get_localzone_name
 
 from hptwin.errors import InputError
-from hptwin.pipeline.drafting.words import Words, words_of
+from hptwin.pipeline.drafting.words import Words, key_for, words_of
 from hptwin.plant.data.sources import Layout
 from hptwin.plant.data.units import Conversion, conversion, in_brackets, unit_of
 from hptwin.plant.grid import HOUR
 from hptwin.plant.tomlfile import validate
 from hptwin.sources.files import load_files
-from hptwin.sources.names import is_identifier
+from hptwin.sources.names import is_identifier, tidy
 from hptwin.sources.screening import dead_codes
 from hptwin.sources.table import Table
 
@@ -63,6 +63,16 @@ class Column:
     export: Export
     name: str
 
+    @property
+    def heading(self) -> str:
+        """What the user sees above it in the file."""
+        return self.export.table.headings.get(self.name, self.name)
+
+    @property
+    def key(self) -> str:
+        """How a plant file names it: by its heading, unless the reader has renamed it."""
+        return self.heading if tidy(self.heading) == self.name else self.name
+
     @cached_property
     def values(self) -> pd.Series:
         values = self.export.table.frame[self.name].dropna()
@@ -85,7 +95,7 @@ class Column:
         return self.unit("price") or unit_of(self.name, stated)
 
     def feed(self, **keys: Any) -> dict[str, Any]:
-        return {"source": self.export.source, "column": self.name} | {k: v for k, v in keys.items() if v}
+        return {"source": self.export.source, "column": self.key} | {k: v for k, v in keys.items() if v}
 
     def overlap(self, other: "Column") -> float:
         """The share of the other's period that lies within its own."""
@@ -95,13 +105,13 @@ class Column:
         )
 
     def __str__(self) -> str:
-        return f'"{self.name}" of {self.export.path.name}'
+        return f'"{self.heading}" of {self.export.path.name}'
 
 
 def open_exports(files: Mapping[Path, dict[str, Any]], timezone: str) -> list[Export]:
     exports: list[Export] = []
     for path, settings in files.items():
-        stem = re.sub(r"[\W_]+", "_", path.resolve().stem.lower(), flags=re.ASCII)[:30].strip("_") or "data"
+        stem = key_for(path.resolve().stem)[:30].strip("_") or "data"
         taken = {export.source for export in exports}
         name = next(name for k in range(1, len(files) + 1) if (name := stem + f"_{k}" * (k > 1)) not in taken)
         exports.append(_open(name, path, settings, timezone))
@@ -154,7 +164,7 @@ def guess_timezone(files: Mapping[Path, dict[str, Any]]) -> tuple[str, str, bool
             if zone != "UTC" and _follows_clock(path, settings, zone):
                 whose = "this computer's" if zone == own else f"{_CLOCKS[zone]} European time's"
                 return zone, f"the stamps of {path.name} follow {whose} clock changes", zone == own
-    return own, "it is this computer's, and the files do not show theirs", True
+    return own, "it is this computer's, and the files do not show the plant's", True
 
 
 def _follows_clock(path: Path, settings: dict[str, Any], zone: str) -> bool:

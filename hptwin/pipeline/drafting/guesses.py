@@ -55,6 +55,14 @@ def other_words(column: Column, *expected: str) -> tuple[str, ...]:
     return (f"its name also has {words}, which may change its meaning",) if words else ()
 
 
+def _series(guess: Guess) -> tuple[object, ...]:
+    """All of a guess but its file, and the way in which that spells its headings."""
+    names = {column.key: column.name for column in guess.columns}
+    return {
+        key: names.get(value, value) for key, value in guess.feed.items() if key != "source"
+    }, guess.currency
+
+
 def choose(guesses: Sequence[Guess]) -> Choice:
     """The best, with the same column of other periods' files behind it. A rival as good is a doubt."""
     if not guesses:
@@ -62,7 +70,7 @@ def choose(guesses: Sequence[Guess]) -> Choice:
     ranked = sorted(guesses, key=lambda each: (-each.rank, len(each.doubts)))
     best, chosen = ranked[0], [ranked[0]]
     for each in ranked[1:]:
-        same = each.feed | {"source": ""} == best.feed | {"source": ""} and each.currency == best.currency
+        same = _series(each) == _series(best)
         if same and all(each.columns[0].overlap(known.columns[0]) < 0.5 for known in chosen):
             chosen.append(each)
     others = [each for each in ranked if each not in chosen]

@@ -1,13 +1,12 @@
 """Which columns are the log of a heat pump or a chiller."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from hptwin.pipeline.drafting.exports import Column, Export
-from hptwin.pipeline.drafting.words import words_of
+from hptwin.pipeline.drafting.words import key_for, words_of
 from hptwin.plant.data.signals import LOG_QUANTITIES
 from hptwin.sources.screening import likely_unit
 
@@ -45,7 +44,7 @@ class Log:
 
     @property
     def keys(self) -> dict[str, Any]:
-        named = {name: column.name for name, column in self.columns.items()} if self.prefix is None else {}
+        named = {name: column.key for name, column in self.columns.items()} if self.prefix is None else {}
         keys = {"source": self.export.source, "prefix": self.prefix, "columns": named, "units": self.units}
         return {key: value for key, value in keys.items() if value}
 
@@ -58,7 +57,7 @@ def find_logs(exports: Sequence[Export]) -> list[Log]:
         logs += [*standard, *_described([column for column in export.columns if column not in taken])]
     names: set[str] = set()
     for log in logs:
-        stem = re.sub(r"[\W_]+", "_", log.name, flags=re.ASCII).strip("_") or log.export.source
+        stem = key_for(log.name) or log.export.source
         log.name = next(
             name for k in range(1, len(logs) + 1) if (name := stem + f"_{k}" * (k > 1)) not in names
         )
@@ -89,14 +88,14 @@ def _described(columns: Sequence[Column]) -> Iterator[Log]:
         machine = column.words.machine or ""
         name = _standard_name(column) if machine or column.words.say("source", "sink") else None
         if name and groups[machine].setdefault(name, column) is not column:
-            rivals[machine].append(f'{name} could also be "{column.name}"')
+            rivals[machine].append(f'{name} could also be "{column.heading}"')
     if len(groups) == 2 and "" in groups:  # the only machine's exchangers need not name it
         loose = groups.pop("")
         groups = {machine: loose | found for machine, found in groups.items()}
     for machine, found in groups.items():
         if _is_log(found, machine):
             log = Log(machine, found, None, doubts=["each column is matched by its name", *rivals[machine]])
-            if bare := [f'"{column.name}"' for column in found.values() if not column.unit()]:
+            if bare := [f'"{column.heading}"' for column in found.values() if not column.unit()]:
                 log.doubts.append(
                     f"{', '.join(bare)}: with no unit, kW, °C, m3/h or bar is taken, or as `units` says"
                 )

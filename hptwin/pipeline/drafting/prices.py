@@ -30,7 +30,7 @@ def choose_price(columns: Sequence[Column], country: str | None) -> Choice:
     best = choice.chosen[0]
     rivals = [best, *(each for each in choice.others if each.rank == best.rank)]
     if len({(each.columns[0].words.zone, each.columns[0].words.unknown) for each in rivals}) > 1:
-        names = listed(f'"{each.columns[0].name}"' for each in rivals)
+        names = listed(f'"{each.columns[0].heading}"' for each in rivals)
         return Choice([], rivals, f"there are several prices: {names}. Choose that of your bidding zone")
     return choice
 

@@ -173,7 +173,9 @@ def _examples(draft: Draft) -> Iterator[str]:
 
     if "heat_demand" in draft.signals:
         peak_kw, mean_kw = draft.sizes.get("heat_demand", (10_000, 5000))
-        peak = f"{'the' if 'heat_demand' in draft.sizes else 'a made-up'} peak of {peak_kw:,.0f} kW"
+        peak = (
+            f"{'the' if 'heat_demand' in draft.sizes else 'a made-up'} peak of about {_round(peak_kw):,} kW"
+        )
         peak += " in the first suggestion" * (
             draft.has("heat_demand") and not draft.signals["heat_demand"].chosen
         )
@@ -194,7 +196,7 @@ def _examples(draft: Draft) -> Iterator[str]:
         yield example("a tank for eight hours of the mean demand.", "stores.example_tank", **keys)
     if "cool_demand" in draft.signals:
         peak_kw, mean_kw = draft.sizes.get("cool_demand", (10_000, 5000))
-        why = f"a chiller that can meet the peak of {peak_kw:,.0f} kW alone."
+        why = f"a chiller that can meet the peak of about {_round(peak_kw):,} kW alone."
         yield example(why, "chillers.example_chiller", cool_kw=_round(1.2 * peak_kw), cop=5)
         keys = {"side": "cold", "capacity_kwh": _round(4 * mean_kw)}
         yield example("a tank for four hours of the mean demand.", "stores.example_cold_tank", **keys)

@@ -15,6 +15,7 @@ from hptwin.plant.grid import DAY, HOUR
 from hptwin.plant.plant import Plant
 from hptwin.plant.tomlfile import validate
 from hptwin.sources import clock
+from hptwin.sources.check import no_common_days
 from hptwin.sources.logs import read_log
 from hptwin.sources.signals import read_signal
 from hptwin.twin.recording import complete
@@ -68,15 +69,8 @@ def _times(draft: Draft, known: dict[str, pd.Series]) -> list[pd.Timestamp | Non
     have = pd.concat(known, axis=1, sort=True).asfreq("1h").notna()
     hours = pd.DatetimeIndex(have.index)[have.all(axis=1)]
     if not (hours < (now := clock.now()) - HOUR).any():
-        spans = (
-            f"{name} from {s.index[0]:%Y-%m-%d} to {s.index[-1]:%Y-%m-%d}"
-            for name, s in known.items()
-            if len(s)
-        )
-        draft.faults.append(
-            f"a plan needs demand and prices for the same past days. The files have {'; '.join(spans)}. "
-            "Export them for the same period."
-        )
+        spans = {name: (each.index[0], each.index[-1]) for name, each in known.items() if len(each)}
+        draft.faults.append(no_common_days(spans, draft.timezone))
         return []
     is_fresh = hours[-1] > now - 2 * DAY and known["spot_price"].index[-1] > now
     times: list[pd.Timestamp | None] = [None] * is_fresh

@@ -45,7 +45,7 @@ def _as_air(column: Column, timezone: str) -> Guess | None:
     if words.say("extreme"):
         doubts.append("it seems to be a highest or lowest value, not a mean")
     says = "its name says outdoor air" if words.say("air") else "it is a temperature"
-    reasons = says, f"{round(low)} to {round(high)} °C fits the weather"
+    reasons = says, f"it is mostly {round(low)} to {round(high)} °C, which fits the weather"
     rank = 2 * words.say("air") - words.say("extreme")
     return Guess((column,), column.feed(unit=guessed), reasons, tuple(doubts), rank)
 
@@ -59,5 +59,8 @@ def _as_other(column: Column, word: str, quantity: str, low: float, high: float)
         return None
     if not low <= convert(column.values.quantile([0.99]).to_numpy(), unit)[0] <= high:
         return None
-    reasons = f"its name says {word}", f"its values fit {unit.name if unit else '%'}"
+    reasons = (
+        f"its name says {word}",
+        f"its values fit {unit.name if unit and quantity != 'humidity' else '%'}",
+    )
     return Guess((column,), column.feed(), reasons, other_words(column, word, "air"))

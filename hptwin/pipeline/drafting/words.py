@@ -70,6 +70,11 @@ def _plain(text: str) -> str:
     return "".join(letter for letter in text if not unicodedata.combining(letter))
 
 
+def key_for(text: str) -> str:
+    """A name that needs no quotes in a plant file: "Målinger værk" gives "malinger_vaerk"."""
+    return re.sub(r"[\W_]+", "_", _plain(text), flags=re.ASCII).strip("_")
+
+
 _MEANINGS = {_plain(stem): meaning for meaning, stems in _STEMS.items() for stem in stems.split()}
 _LONGEST_FIRST = sorted(_MEANINGS, key=len, reverse=True)
 

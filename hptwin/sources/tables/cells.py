@@ -40,6 +40,8 @@ class Cells:
     preamble: list[list[str]] = field(default_factory=list)
     #: Whose convention `timezone` is, unless the file spells it out.
     publisher: str | None = None
+    #: By column, its name as the file spells it.
+    headings: dict[str, str] = field(default_factory=dict)
 
     def find(self, wanted: str) -> str:
         return find_name(self.columns, wanted, self.where)

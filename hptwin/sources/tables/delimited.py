@@ -69,6 +69,7 @@ def read_delimited(text: bytes, layout: Layout, where: str) -> Cells:
         utc_offset_s=header.utc_offset_s,
         units=header.units,
         preamble=header.preamble,
+        headings=header.headings,
     )
 
 

@@ -8,7 +8,7 @@ from itertools import islice
 
 from hptwin.errors import InputError
 from hptwin.plant.data.units import conversion
-from hptwin.sources.names import fold
+from hptwin.sources.names import fold, tidy
 from hptwin.sources.tables.cells import unique_names
 from hptwin.sources.tables.numbers import looks_like_number
 from hptwin.sources.tables.reshape import slots
@@ -31,6 +31,8 @@ class Header:
     units: dict[str, str]
     utc_offset_s: int | None = None
     preamble: list[list[str]] = field(default_factory=list)
+    #: By name, the cell that it was made from.
+    headings: dict[str, str] = field(default_factory=dict)
 
 
 def find_header(rows: Rows, header_row: int | None, where: str) -> Header:
@@ -51,7 +53,10 @@ def find_header(rows: Rows, header_row: int | None, where: str) -> Header:
     below = next((i for i in filled if line < i < first and _is_units(rows[i])), None)
     units = {} if below is None else dict(zip(names, (c.strip("[]() ") for c in rows[below]), strict=False))
     units = {name: unit for name, unit in units.items() if unit}
-    return Header(names, (below or line) + 1, units, offset, rows[:line])
+    headings = {
+        n: " ".join(cell.split()) for n, cell in zip(names, rows[line], strict=True) if tidy(cell) == n
+    }
+    return Header(names, (below or line) + 1, units, offset, rows[:line], headings)
 
 
 def _is_words(row: Sequence[str]) -> bool:

@@ -51,6 +51,7 @@ def take_prices(cells: Cells, layout: Layout) -> np.ndarray | None:
     if sequence := first_of(cells.columns, ["sequence"]):
         rows = _main_auction(cells, sequence, rows)
     cells.units = {PRICE: f"{_currency(cells, name, rows)}/MWh"}
+    cells.headings = {PRICE: cells.headings.get(name, name)}
     cells.columns = {PRICE: cells.columns[name]}
     return rows
 

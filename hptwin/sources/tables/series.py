@@ -75,6 +75,7 @@ def _one_table(cells: Cells, layout: Layout, default_zone: str | None) -> Table:
         {name: unit for name, unit in units.items() if unit and unit.strip("-–—[]() ")},
         at_end,
         assumed_zone,
+        cells.headings,
     )
 
 
@@ -254,4 +255,5 @@ def _together(tables: Sequence[Table], where: str) -> Table:
         units,
         tables[0].stamped_at_end,
         next(filter(None, (table.assumed_zone for table in tables)), None),
+        {name: heading for table in tables for name, heading in table.headings.items()},
     )

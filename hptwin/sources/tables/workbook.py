@@ -52,7 +52,13 @@ def read_workbook(raw: bytes, layout: Layout, where: str, *, is_xlsx: bool) -> C
     }
     lines = np.arange(header.body + 1, len(rows) + 1)
     return Cells(
-        where, columns, lines, utc_offset_s=header.utc_offset_s, units=header.units, preamble=header.preamble
+        where,
+        columns,
+        lines,
+        utc_offset_s=header.utc_offset_s,
+        units=header.units,
+        preamble=header.preamble,
+        headings=header.headings,
     )
 
 

@@ -70,8 +70,8 @@ def test_the_price_is_found_in_its_money(draft_of, columns, currency, unit, is_s
 @pytest.mark.parametrize(
     ("columns", "feed"),
     [
-        ({"Fremløbstemperatur": 40 - AIR, "Udetemperatur": AIR}, {"column": "udetemperatur"}),
-        ({"outdoor temp": AIR + 273.15}, {"column": "outdoor_temp", "unit": "K"}),
+        ({"Fremløbstemperatur": 40 - AIR, "Udetemperatur": AIR}, {"column": "Udetemperatur"}),
+        ({"outdoor temp": AIR + 273.15}, {"column": "outdoor temp", "unit": "K"}),
         ({"Sea temperature": AIR, "Temperature": 70 - AIR}, None),
     ],
 )
@@ -90,7 +90,7 @@ def test_the_air_is_told_from_water(draft_of, columns, feed):
             [{"heat_kw": KW, "dk1_eur_mwh": PRICE, "dk2_eur_mwh": PRICE + 1}],
             "Choose that of your bidding zone",
         ),
-        ([{"heat_kw": KW}, {"price_eur_mwh": PRICE.shift(-90, "D")}], "from 2025-07-14 to 2025-08-03"),
+        ([{"heat_kw": KW}, {"price_eur_mwh": PRICE.shift(-90, "D")}], "from 2025-07-14 to 2025-08-04"),
         ([{"heat_kw": 0 * KW, "price_eur_mwh": PRICE}], "no value above zero"),
     ],
 )
@@ -148,7 +148,7 @@ def test_a_heat_pumps_columns_are_its_log_and_not_the_demand(draft_of):
     plant = tomllib.loads(plant_text(draft_of(log | SOUND)))
     assert plant["signals"]["heat_demand"]["column"] == "heat_kw" and list(plant["heat_pumps"]) == ["wp1"]
     names = ("heat_kw", "power_kw", "source_in_c", "sink_out_c", "sink_in_c")
-    assert plant["heat_pumps"]["wp1"]["log"]["columns"] == dict(zip(names, map(str.lower, log), strict=True))
+    assert plant["heat_pumps"]["wp1"]["log"]["columns"] == dict(zip(names, log, strict=True))
     assert plant["heat_pumps"]["wp1"]["heat_kw"] == 3000
 
 
@@ -157,3 +157,8 @@ def test_a_name_stays_text(draft_of):
     draft = draft_of({name: KW, "price_eur_mwh": PRICE})
     assert draft.sizes["heat_demand"][1] == pytest.approx(KW.mean()) and "\x1b" not in plant_text(draft)
     assert list(tomllib.loads(plant_text(draft))["boilers"]) == ["example_boiler"]
+
+
+def test_periods_of_one_series_may_spell_its_heading_differently(draft_of):
+    draft = draft_of({"Heat [kW]": KW[:250]}, {"HEAT [kW]": KW[250:]}, {"price_eur_mwh": PRICE})
+    assert len(draft.signals["heat_demand"].chosen) == 2 and not draft.needs
