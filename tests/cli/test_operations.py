@@ -89,7 +89,7 @@ def test_a_faulty_plant_file_keeps_only_its_own_plant_from_being_served(cli, pla
 def test_serve_refuses_other_machines_without_a_password(cli, plant, host, monkeypatch):
     monkeypatch.setattr(socket, "create_server", lambda *a, **k: pytest.fail("it tried to listen"))
     done = cli("serve", plant, "--host", host)
-    assert done.code == 2 and "set HPTWIN_PASSWORD" in done.err
+    assert done.code == 2 and "Set HPTWIN_PASSWORD" in done.err
 
 
 def test_serve_refuses_a_weak_password_without_showing_it(cli, plant, monkeypatch):
