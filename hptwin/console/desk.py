@@ -151,11 +151,13 @@ class Desk:
         rested = self._rests_until is None or now >= self._rests_until
         left_to_operator = not plant.operations.adopt_replans and self.waiting()
         if self._causes and rested and not left_to_operator:
-            reason, self._causes, self._rests_until = " ".join(self._causes), [], now + LONG_PAUSE
+            reason, self._rests_until = " ".join(self._causes), now + LONG_PAUSE
             job = self.start(ITSELF, reason)
             job.done.wait()
             if job.error:
                 notify(plant, "failure", f"{reason} The new plan failed: {job.error}", {"at": now})
-            elif plant.operations.adopt_replans:
+                return
+            if plant.operations.adopt_replans:
                 self._rests_until = now + PAUSE
                 self.decide(job, ITSELF, adopts=True)
+            self._causes = []

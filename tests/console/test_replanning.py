@@ -1,8 +1,10 @@
 from dataclasses import replace
+from unittest.mock import Mock
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from hptwin.errors import InputError
 from hptwin.pipeline.in_force import plan_in_force
 from hptwin.pipeline.night import run_night
 from hptwin.pipeline.watch import causes
@@ -183,6 +185,31 @@ def test_it_plans_again_once_when_a_unit_stops(site, time):
         time.now += HOUR
         site.desk.look_once()
     assert reasons(site) == ["hp1 has stopped."]
+
+
+def test_a_stop_is_answered_later_if_its_plan_fails(site, time, monkeypatch):
+    data = town_data().assign(share=0.5, hp=4000)
+    data.loc[AT + 4 * HOUR :, "hp"] = 0
+    site = watched(site, "stop", data)
+    with monkeypatch.context() as patch:
+        patch.setattr("hptwin.console.desk.replan", Mock(side_effect=InputError("No prices.")))
+        for _ in range(2):
+            time.now += HOUR
+            site.desk.look_once()
+    assert reasons(site) == [] and {job.error for job in site.desk.jobs.values()} == {"No prices."}
+    time.now += HOUR
+    site.desk.look_once()
+    assert reasons(site) == ["hp1 has stopped."]
+
+
+def test_a_waiting_draft_is_judged_once_for_all_screens(site, monkeypatch):
+    site = site()
+    site.desk.start("anna").done.wait()
+    monkeypatch.setattr("hptwin.console.desk.why_overtaken", asked := Mock(return_value=None))
+    assert all("waits for a decision" in site.person().get("/now").text for _ in range(3))
+    assert asked.call_count == 1
+    site.desk.decide(site.desk.waiting(), "anna", adopts=False)
+    assert "waits for a decision" not in site.person().get("/now").text
 
 
 def test_a_plan_for_a_drifting_store_can_wait_for_the_operator(site, time):

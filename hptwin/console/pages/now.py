@@ -11,6 +11,7 @@ from starlette.responses import JSONResponse, Response
 
 from hptwin.console import chart
 from hptwin.console.access import Visit
+from hptwin.console.desk import Job
 from hptwin.console.room import Room, Situation, see, show
 from hptwin.pipeline.catch_up import is_overdue, nights
 from hptwin.pipeline.entering import in_words
@@ -44,8 +45,15 @@ def now_page(room: Room, visit: Visit) -> Response:
         return see("")
     here = room.of(visit)
     view = room.kept(("now", here.name), (here, here.seen.at), lambda: _view(room.store, here))
-    waiting = here.desk.waiting() if here.desk else None
-    return show(visit, "now.html", here, waiting=waiting, **view)
+    return show(visit, "now.html", here, waiting=_waiting(room, here), **view)
+
+
+def _waiting(room: Room, here: Situation) -> Job | None:
+    """To tell whether a draft is overtaken takes the whole logbook, so it is not asked for each screen."""
+    if not (desk := here.desk):
+        return None
+    jobs = [(job, job.done.is_set(), job.outcome) for job in desk.jobs.values()]
+    return room.kept(("waiting", here.name), (here, *jobs), desk.waiting)
 
 
 def set_points(room: Room, visit: Visit) -> Response:
