@@ -86,7 +86,7 @@ def run(folder: Path) -> None:
     for case, at in (("billund", "2026-01-14T23:00"), ("copenhagen", "2022-08-14T23:00")):
         old, new = (command(tree, folder, "run", CASES / case, "--at", at) for tree in (release, ROOT))
         race(
-            f"hptwin run, {case}", {RELEASE: old, "now": new, "--no-prefect": partial(new, "--no-prefect")}, 3
+            f"hptwin run, {case}", {RELEASE: old, "now": new, "--no-prefect": partial(new, "--no-prefect")}, 5
         )
 
 

@@ -19,7 +19,7 @@ from hptwin.plant.plant import Plant
 from hptwin.scheduling.model.build import build
 from hptwin.scheduling.model.ledger import Ledger
 from hptwin.scheduling.valuation import prices_of
-from hptwin.solver.solve import solve
+from hptwin.solver.relaxation import Relaxation
 
 #: A unit's curves in each row of a frame, at a level of fouling, or as it is for None.
 CurvesAt = Callable[[str, float | None, pd.DataFrame], CopCurves]
@@ -97,7 +97,7 @@ def dispatch(
     """
     system = plant.system(Inputs(frame, pd.Timedelta(HOUR), curves))
     ledger = build(Ledger(system, prices_of(system)))
-    x = solve(ledger.problem, "highs", relax=True).x
+    x = Relaxation(ledger.problem.arrays(), ()).solve_root(0.0).x
     columns = {name: column.at(x) for name, column in ledger.columns.items()}
     unmet = np.sum([columns[str(bus.unmet_column)] for bus in system.thermal.values()], axis=0)
     price, electric = system.grid.buy, backup_per_mwh is None

@@ -24,12 +24,10 @@ def solve(
     limits: Limits | None = None,
     *,
     start: Floats | None = None,
-    relax: bool = False,
 ) -> Solution:
-    """`relax` drops integrality. Raises `InfeasibleError`, or `SolverError` when both solvers fail."""
+    """Raises `InfeasibleError`, or `SolverError` when both solvers fail."""
     model = problem.arrays() if isinstance(problem, Problem) else problem
-    model, limits = model.relaxed() if relax else model, limits or Limits()
-    began = time.monotonic()
+    limits, began = limits or Limits(), time.monotonic()
     try:
         return _checked_answer(model, solver, limits, start)
     except SolverError as error:

@@ -38,7 +38,7 @@ def optimum():
 
 def test_adding_points_as_they_pay_reaches_the_whole_relaxation():
     milp = two_units(curve_hull)
-    relaxation, whole = Relaxation(milp.arrays, milp.curves), solve(milp.arrays, relax=True).objective
+    relaxation, whole = Relaxation(milp.arrays, milp.curves), solve(milp.arrays.relaxed()).objective
     assert relaxation.solve_root(0.0).objective == pytest.approx(whole)
     assert not relaxation.active.all()
     # Stopped at once, its objective is too high, but its bound still holds.

@@ -51,7 +51,7 @@ def test_the_answer_comes_in_full_precision_from_the_solver_asked(solver):
 def test_a_relaxation_has_duals(solver):
     # The last of the 10/3 comes from the units at price 2.
     problem, _, _, rows = cover()
-    solution = solve(problem, solver, relax=True)
+    solution = solve(problem.arrays().relaxed(), solver)
     assert solution.objective == pytest.approx(10 + 1 + 2 * 7 / 3)
     assert solution.duals[rows] == pytest.approx([2])
 
@@ -60,7 +60,10 @@ def test_a_relaxation_has_duals(solver):
 @pytest.mark.parametrize("limits", [Limits(gap=0.05), Limits(gap=0, nodes=2)])
 def test_an_early_stop_states_a_bound_that_is_true(solver, limits):
     problem = knapsack()
-    early, relaxed = solve(problem, solver, limits, start=np.zeros(25)), solve(problem, solver, relax=True)
+    early, relaxed = (
+        solve(problem, solver, limits, start=np.zeros(25)),
+        solve(problem.arrays().relaxed(), solver),
+    )
     assert early.proven == (limits.nodes is None)
     assert relaxed.objective - 0.01 <= early.bound < early.objective
     assert early.bound <= solve(problem, "highs", Limits(nodes=30)).objective
