@@ -82,12 +82,13 @@ def command(tree: Path, folder: Path, *arguments: object) -> Callable[[], Timing
 
 
 def run(folder: Path) -> None:
+    """A plant's first night also fits its clean twins. Every later one settles the night before."""
     release = release_in(folder)
-    for case, at in (("billund", "2026-01-14T23:00"), ("copenhagen", "2022-08-14T23:00")):
-        old, new = (command(tree, folder, "run", CASES / case, "--at", at) for tree in (release, ROOT))
-        race(
-            f"hptwin run, {case}", {RELEASE: old, "now": new, "--no-prefect": partial(new, "--no-prefect")}, 5
-        )
+    for case, month in {"billund": "2026-01", "copenhagen": "2022-08"}.items():
+        for night, at in (("first night", f"{month}-14T23:00"), ("next night", f"{month}-15T23:00")):
+            old, new = (command(tree, folder, "run", CASES / case, "--at", at) for tree in (release, ROOT))
+            ways = {RELEASE: old, "now": new, "--no-prefect": partial(new, "--no-prefect")}
+            race(f"hptwin run, {case}, {night}", ways, 3)
 
 
 def backfill(folder: Path, first: str = "2025-06-01", last: str = "2026-05-31") -> None:

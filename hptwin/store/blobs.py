@@ -3,9 +3,9 @@
 import hashlib
 import zlib
 from collections.abc import Sequence
+from importlib import import_module
 
 import sqlalchemy as sa
-from sqlalchemy.dialects import postgresql, sqlite
 
 from hptwin.store.database import DamagedContent
 from hptwin.store.schema import blobs
@@ -20,7 +20,7 @@ def put(connection: sa.Connection, contents: Sequence[bytes]) -> list[int]:
     ids = _ids(connection, list(by_digest))
     # In one order for all writers, so that two which add the same contents cannot deadlock.
     if new := sorted(by_digest.keys() - ids.keys()):
-        insert = sqlite.insert if connection.dialect.name == "sqlite" else postgresql.insert
+        insert = import_module(f"sqlalchemy.dialects.{connection.dialect.name}").insert
         rows = [{"digest": digest, "content": zlib.compress(by_digest[digest])} for digest in new]
         connection.execute(insert(blobs).on_conflict_do_nothing(), rows)
         ids |= _ids(connection, new)
