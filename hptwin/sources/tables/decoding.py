@@ -25,7 +25,7 @@ def to_utf8(raw: bytes, encoding: str | None, where: str) -> tuple[bytes, list[s
     if encoding is None and not _is_utf8(raw):
         encoding = _code_page(raw)
         notes.append(
-            f"{where}: is not clean UTF-8, so it is read as {encoding}. If names look wrong, set encoding."
+            f"{where}: its encoding is taken to be {encoding}. If names look wrong, set encoding."
         )
     if encoding is not None:
         raw = raw.decode(encoding, "replace").encode(errors="replace")
