@@ -57,7 +57,8 @@ def _tune_process() -> None:
     if "OMP_NUM_THREADS" not in os.environ:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and no garbage. Searching them takes a fifth of a short command's time.
-    gc.set_threshold(200_000, 5, 5)
+    # A higher threshold would gain no more, and let old models pile up: they are few objects, but large.
+    gc.set_threshold(10_000, 5, 5)
     atexit.register(gc.freeze)
 
 

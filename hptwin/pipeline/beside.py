@@ -66,7 +66,7 @@ def _start() -> "subprocess.Popen[bytes]":
 def _serve() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # a library may print
-    gc.set_threshold(200_000, 5, 5)
+    gc.set_threshold(10_000, 5, 5)
     while True:
         request, answer = pickle.load(sys.stdin.buffer), b""
         with suppress(Exception):

@@ -32,7 +32,8 @@ def marginal_costs(system: System, prices: Prices, schedule: pd.DataFrame) -> di
     extra = {name: ledger.problem.variables(ledger.steps, lower=-np.inf) for name in buses}
     rows = {name: ledger.problem.add(kw == 0) for name, kw in extra.items()}
     build(ledger, extra_kw={name: (kw + _NUDGE) * ledger.scale_kw for name, kw in extra.items()})
-    duals = Relaxation(ledger.problem.arrays(), ()).solve_root(0.0).duals
+    # Presolve removes most points of a curve whose unit is known to be on or off.
+    duals = Relaxation(ledger.problem.arrays(), (), presolve=bool(ledger.curves)).solve_root(0.0).duals
     assert duals is not None
     found = {}
     for name, bus in buses.items():

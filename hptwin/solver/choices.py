@@ -14,6 +14,7 @@ import numpy as np
 
 from hptwin.errors import SolverError
 from hptwin.solver.expression import Floats
+from hptwin.solver.highs import run_linear
 
 _TINY = 1e-7
 #: The nodes after which the best mix so far is kept, and after which the search gives up.
@@ -105,8 +106,9 @@ class Chooser:
         if allowed is not None:
             count = len(allowed)
             self.highs.changeColsBounds(count, np.arange(count, dtype=np.int32), np.zeros(count), allowed)
-        self.highs.run()
-        if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        try:
+            run_linear(self.highs)
+        except SolverError:
             return None
         weights = np.maximum(self.highs.getSolution().col_value, 0.0)
         return weights if allowed is None else weights * allowed, self.highs.getObjectiveValue()

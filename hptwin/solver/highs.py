@@ -8,6 +8,9 @@ from hptwin.solver.expression import Floats
 from hptwin.solver.problem import Arrays
 from hptwin.solver.solution import Limits, Solution
 
+_Status = highspy.HighsModelStatus
+_OTHER_WAYS = (("presolve", "on"), ("simplex_strategy", 4))  # 4 is the primal simplex
+
 
 def load(model: Arrays) -> highspy.Highs:
     highs = highspy.Highs()
@@ -24,6 +27,23 @@ def load(model: Arrays) -> highspy.Highs:
     return highs
 
 
+def run_linear(highs: highspy.Highs) -> None:
+    """To the optimum. The dual simplex now and then stalls, and the solve then begins again another way."""
+    highs.run()
+    for option, value in _OTHER_WAYS:
+        if highs.getModelStatus() in (_Status.kOptimal, _Status.kInfeasible, _Status.kTimeLimit):
+            break
+        usual = highs.getOptionValue(option)[1]
+        highs.clearSolver()
+        highs.setOptionValue(option, value)
+        highs.run()
+        highs.setOptionValue(option, usual)
+    if (status := highs.getModelStatus()) == _Status.kInfeasible:
+        raise InfeasibleError("HiGHS found the problem infeasible.")
+    if status != _Status.kOptimal:
+        raise SolverError(f"HiGHS found no solution: {highs.modelStatusToString(status)}.")
+
+
 def solve_highs(model: Arrays, limits: Limits, start: Floats | None = None) -> Solution:
     highs = load(model)
     highs.setOptionValue("time_limit", float(limits.seconds))
@@ -35,12 +55,12 @@ def solve_highs(model: Arrays, limits: Limits, start: Floats | None = None) -> S
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     highs.run()
     status, info = highs.getModelStatus(), highs.getInfo()
-    if status == highspy.HighsModelStatus.kInfeasible:
+    if status == _Status.kInfeasible:
         raise InfeasibleError("HiGHS found the problem infeasible.")
-    if info.primal_solution_status != 2 or status == highspy.HighsModelStatus.kUnbounded:
+    if info.primal_solution_status != 2 or status == _Status.kUnbounded:
         raise SolverError(f"HiGHS found no solution: {highs.modelStatusToString(status)}.")
     answer, objective = highs.getSolution(), info.objective_function_value
-    proven = status == highspy.HighsModelStatus.kOptimal
+    proven = status == _Status.kOptimal
     if model.integer.any():
         return Solution(np.array(answer.col_value), objective, info.mip_dual_bound, proven, "highs")
     bound = objective if proven else -np.inf

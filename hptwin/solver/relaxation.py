@@ -1,6 +1,7 @@
 """A problem's linear relaxation, kept in HiGHS between solves. Rows and curve points enter when needed."""
 
-from collections.abc import Callable, Mapping, Sequence
+import time
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import highspy
@@ -8,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hptwin.errors import InfeasibleError, SolverError
+from hptwin.errors import InfeasibleError
 from hptwin.solver.expression import Floats
 from hptwin.solver.formulations import Curve
-from hptwin.solver.highs import load
+from hptwin.solver.highs import load, run_linear
 from hptwin.solver.problem import Arrays
 from hptwin.solver.solution import Solution
 
@@ -19,7 +20,6 @@ from hptwin.solver.solution import Solution
 FIRST_POINTS = 4
 #: A broken row brings this many neighbours on each side with it, as they would be broken next.
 NEIGHBOURS = 12
-_Status = highspy.HighsModelStatus
 _NONE = np.empty(0, dtype=int)
 #: By the first column of a range and the one after its last: the least and the most of their sum. None of
 #: the columns is negative.
@@ -45,9 +45,11 @@ class Relaxation:
         model: Arrays,
         curves: Sequence[Curve],
         lazy: NDArray[np.bool_] | None = None,
-        seconds_left: Callable[[], float] = lambda: np.inf,
+        deadline: float = np.inf,
+        *,
+        presolve: bool = False,
     ) -> None:
-        self.model, self.curves, self._seconds_left = model, curves, seconds_left
+        self.model, self.curves, self.deadline = model, curves, deadline
         self.active = np.ones(len(model.cost), dtype=bool)
         for curve in curves:
             first = np.linspace(0, curve.columns.shape[1] - 1, FIRST_POINTS).round().astype(int)
@@ -62,8 +64,8 @@ class Relaxation:
         self._by_column = model.matrix.tocsc() if curves else None
         first_model = model.relaxed().rows(~self._left_out)
         self._highs = load(first_model.columns(self.active, np.zeros(len(model.cost))))
-        # Presolve takes longer than it saves here, and so do exact edge weights.
-        self._highs.setOptionValue("presolve", "off")
+        # Presolve mostly takes longer than it saves, and so do exact edge weights.
+        self._highs.setOptionValue("presolve", "on" if presolve else "off")
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         self._highs.setOptionValue("simplex_scale_strategy", 4)  # by the largest value
         #: Simplex iterations so far, as a measure of effort that is the same on every machine.
@@ -147,21 +149,14 @@ class Relaxation:
     def _run(self) -> Floats:
         highs = self._highs
         # Its limit is on the time of all runs together.
-        highs.setOptionValue("time_limit", highs.getRunTime() + max(self._seconds_left(), 0.0))
-        for _ in range(2):  # a basis can go stale
-            highs.run()
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(self.deadline - time.monotonic(), 0.0))
+        try:
+            run_linear(highs)
+        finally:
             self.iterations += highs.getInfoValue("simplex_iteration_count")[1]
-            if (status := highs.getModelStatus()) == _Status.kOptimal:
-                x = np.zeros(len(self.active))
-                x[self._columns] = np.fromiter(highs.getSolution().col_value, float, len(self._columns))
-                return x
-            if status == _Status.kInfeasible:
-                raise InfeasibleError("HiGHS found the problem infeasible.")
-            if status == _Status.kTimeLimit:
-                break
-            highs.clearSolver()
-            highs.setOptionValue("presolve", "on")
-        raise SolverError(f"HiGHS found no solution: {highs.modelStatusToString(status)}.")
+        x = np.zeros(len(self.active))
+        x[self._columns] = np.fromiter(highs.getSolution().col_value, float, len(self._columns))
+        return x
 
     def _add_broken_rows(self, x: Floats) -> bool:
         model = self.model

@@ -43,7 +43,7 @@ class Standing:
     def __init__(self, milp: Milp, solver: str, goal: Goal, start: Basis | None = None) -> None:
         self.milp, self.model, self.solver, self.goal = milp, milp.arrays, solver, goal
         self.best: Solution | None = None
-        self.relaxation = Relaxation(self.model, milp.curves, milp.lazy, self.seconds_left)
+        self.relaxation = Relaxation(self.model, milp.curves, milp.lazy, self.deadline)
         if start:
             self.relaxation.start_from(start)
         self.root = self.relaxation.solve_root(goal.gap / 20)
@@ -130,7 +130,7 @@ class Standing:
         """What is left is small, and the relaxation keeps its basis."""
         small, free, kept = replace(self.model, lower=lower, upper=upper).shrunk()
         x = lower.copy()
-        x[free] = Relaxation(small, (), self.milp.lazy[kept], self.seconds_left).solve_root(0.0).x
+        x[free] = Relaxation(small, (), self.milp.lazy[kept], self.deadline).solve_root(0.0).x
         return x
 
     def _narrow(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
@@ -146,6 +146,7 @@ class Standing:
         if (self.best is None or objective < self.best.objective) and not find_fault(self.model, found.x):
             x = found.x.clip(self.model.lower, self.model.upper)
             self.best, self._best_gross = replace(found, x=x, objective=objective), self.goal.measure(x)
+            self.relaxation.deadline = self.deadline
 
 
 def _close_points(curve: Curve, x: Floats, upper: Floats) -> np.ndarray:

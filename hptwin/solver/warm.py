@@ -2,13 +2,11 @@
 
 from dataclasses import replace
 
-import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from hptwin.errors import SolverError
 from hptwin.solver.expression import Floats
-from hptwin.solver.highs import load, solve_highs
+from hptwin.solver.highs import load, run_linear, solve_highs
 from hptwin.solver.problem import Arrays
 from hptwin.solver.solution import Limits
 from hptwin.solver.solve import find_fault
@@ -30,12 +28,8 @@ class Warm:
         changed = np.flatnonzero((lower != last.lower) | (upper != last.upper)).astype(np.int32)
         highs.changeColsBounds(len(changed), changed, lower[changed], upper[changed])
         self.model = replace(last, cost=cost.copy(), lower=lower.copy(), upper=upper.copy())
-        for _ in range(2):  # a basis can go stale
-            highs.run()
-            if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
-                return np.array(highs.getSolution().col_value)
-            highs.clearSolver()
-        raise SolverError(f"HiGHS found no solution: {highs.modelStatusToString(status)}.")
+        run_linear(highs)
+        return np.array(highs.getSolution().col_value)
 
     def solve_whole(self, cost: Floats, lower: Floats, upper: Floats, whole: NDArray[np.bool_]) -> Floats:
         """With some binaries kept whole. Branch and bound is used only where rounding them up fails."""

@@ -4,7 +4,6 @@ The whole relaxation sees every season, so it sets the stores' levels and shares
 """
 
 import math
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -56,7 +55,7 @@ def _pieced_basis(milp: Milp, goal: Goal, length: int, say: Progress) -> Basis |
     for start, stop in _told(_spans(milp.steps, length, length - length // 6), "Preparing", say):
         own_rows, own_columns = (last >= start) & (last < stop), milp.columns_in(start, stop)
         part = milp.part(start, stop, own_rows, whole.x)
-        relaxation = Relaxation(part.arrays, part.curves, part.lazy, lambda: deadline - time.monotonic())
+        relaxation = Relaxation(part.arrays, part.curves, part.lazy, deadline)
         try:
             relaxation.solve_root(goal.gap)
         except InfeasibleError:

@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -6,6 +9,7 @@ from hptwin.solver.formulations import Switch, switching
 from hptwin.solver.milp import Milp
 from hptwin.solver.problem import Problem
 from hptwin.solver.relaxation import Relaxation
+from hptwin.solver.standing import Goal, Standing
 from hptwin.solver.tree import Tree, rounded
 
 
@@ -54,3 +58,14 @@ def test_a_lazy_row_enters_when_it_is_broken():
     problem.add(x <= np.arange(40) / 4, lazy=True)
     problem.minimise(-x[2])
     assert Relaxation(problem.arrays(), [], problem.lazy_rows()).solve_root(0.0).objective == approx(-0.5)
+
+
+def test_a_search_frees_its_solver_without_waiting_for_the_garbage_collector():
+    gc.disable()
+    try:
+        standing = Standing(boiler(3), "highs", Goal(0.0, 0.0, lambda x: 1.0, False, np.inf))
+        relaxation = weakref.ref(standing.relaxation)
+        del standing
+        assert relaxation() is None
+    finally:
+        gc.enable()

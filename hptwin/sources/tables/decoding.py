@@ -24,9 +24,7 @@ def to_utf8(raw: bytes, encoding: str | None, where: str) -> tuple[bytes, list[s
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), encoding) or _wide(raw)
     if encoding is None and not _is_utf8(raw):
         encoding = _code_page(raw)
-        notes.append(
-            f"{where}: its encoding is taken to be {encoding}. If names look wrong, set encoding."
-        )
+        notes.append(f"{where}: its encoding is taken to be {encoding}. If names look wrong, set encoding.")
     if encoding is not None:
         raw = raw.decode(encoding, "replace").encode(errors="replace")
     if b"\0" in raw[:4096].rstrip(b"\0") and len(re.findall(rb"[\0-\x08\x0e-\x19]", raw[:4096])) > 8:
