@@ -92,16 +92,14 @@ def run(folder: Path) -> None:
 
 
 def backfill(folder: Path, first: str = "2025-06-01", last: str = "2026-05-31") -> None:
-    nights, trees = (
-        ("backfill", CASES / "billund", "--from", first, "--to", last),
-        {RELEASE: release_in(folder), "now": ROOT},
-    )
-    race(
-        f"hptwin backfill, {first} to {last}",
-        {n: command(tree, folder, *nights, "--out", n) for n, tree in trees.items()},
-        1,
-    )
-    for name in trees:
+    nights = "backfill", CASES / "billund", "--from", first, "--to", last, "--fresh", "--out"
+    ways = {
+        RELEASE: command(release_in(folder), folder, *nights, RELEASE),
+        "now": command(ROOT, folder, *nights, "now"),
+        "no-prefect": command(ROOT, folder, *nights, "no-prefect", "--no-prefect"),
+    }
+    race(f"hptwin backfill, {first} to {last}", ways, 1)
+    for name in ways:
         summary = json.loads((folder / name / "summary.json").read_bytes())
         failed, best = len(summary["failed_nights"]), summary["hindsight_cost"]
         print(f"  {name}: {failed} nights failed, and hindsight costs {best:,.0f} EUR")
