@@ -44,7 +44,8 @@ def nights(case: str, home: Path) -> None:
             "store": str(store),
             "time_limit_s": 0,
         }
-        cost = measure(["-m", "hptwin.flows.member", json.dumps(order)], HPTWIN_HOME=str(home))
+        settings = {"HPTWIN_HOME": str(home), "HPTWIN_HELPER_OF": f"{os.getpid()} {home / 'stop'}"}
+        cost = measure(["-m", "hptwin.flows.member", json.dumps(order)], **settings)
         rows.append((*cost, store.stat().st_size / 1000))
     cpu, memory, size = pd.DataFrame(rows).T.to_numpy()
     print(
